@@ -3,7 +3,7 @@
 import pytest
 
 from drivebridge import exact, jsontext
-from drivebridge.drives.catalog import ACCESS, Row, catalog
+from drivebridge.drives.tables.catalog import ACCESS, Row, catalog
 from drivebridge_tools import exact_json
 from drivebridge_tools.simulator.faults import Fault
 from families import every_family

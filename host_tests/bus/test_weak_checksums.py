@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from drivebridge.drives.base import REPLIES_TO_TRUST
+from drivebridge.drives.interface.drive import REPLIES_TO_TRUST
 from drivebridge.protocols import vabus
 from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE
 

@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from drivebridge.commands.modbus_requests import Gateway
-from drivebridge.jobs.status import READINGS
+from drivebridge.jobs.live.status import READINGS
 from drivebridge_tools.simulator.catalogue import device
 from families import BONFIGLIOLI, MOVIDRIVE, PDRIVE, every_family
 

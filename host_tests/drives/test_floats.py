@@ -11,7 +11,7 @@ import pytest
 
 import drivebridge
 from drivebridge import exact
-from drivebridge.drives import floats
+from drivebridge.drives.tables import floats
 from drivebridge.errors import BridgeError
 
 ONE = (1, 1)

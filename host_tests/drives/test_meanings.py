@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 
 from drivebridge import jsontext
-from drivebridge.drives.catalog import CHOICES, NAME, UNIT, catalog
+from drivebridge.drives.tables.catalog import CHOICES, NAME, UNIT, catalog
 from drivebridge_tools.simulator.bonfiglioli import Bonfiglioli
 from drivebridge_tools.simulator.movidrive import Movidrive
 from drivebridge_tools.simulator.movitrac31 import Movitrac31

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from drivebridge.drives.catalog import catalog
+from drivebridge.drives.tables.catalog import catalog
 from drivebridge_tools.simulator.altivar12 import Altivar12
 from drivebridge_tools.simulator.delta_vfd_e import DeltaVfdE
 from drivebridge_tools.simulator.modbus import ModbusDevice

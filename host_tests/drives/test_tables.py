@@ -5,8 +5,8 @@ from decimal import Decimal
 import pytest
 
 from drivebridge import table
-from drivebridge.drives.catalog import ACCESS, BITS, CHOICES, DEFAULT, FLAGS, catalog
-from drivebridge.jobs import values
+from drivebridge.drives.tables.catalog import ACCESS, BITS, CHOICES, DEFAULT, FLAGS, catalog
+from drivebridge.jobs.writing import values
 from drivebridge.table import MAX_LINE_BYTES
 from drivebridge_tools import sources
 from families import every_family

@@ -4,7 +4,7 @@ import csv
 import io
 import random
 
-from drivebridge.jobs.backup_file import BackupFile
+from drivebridge.jobs.backups.file import BackupFile
 from drivebridge_tools.simulator.catalogue import device
 from drivebridge_tools.soak import transfer
 

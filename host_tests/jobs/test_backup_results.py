@@ -66,7 +66,7 @@ def test_overwriting_works_on_a_full_bridge_and_says_what_is_gone(rig, monkeypat
     for number in range(62):
         fill(number)
     if limit == "flash":
-        monkeypatch.setattr("drivebridge.jobs.backup_folder.MAX_FILES", 99)
+        monkeypatch.setattr("drivebridge.jobs.backups.folder.MAX_FILES", 99)
         monkeypatch.setattr(bench.bridge.storage, "draft", small_flash)
     result = bench.ok("files", action="put", file="a.csv", data="Mw==", final=True)
     assert "`a-earlier-1.csv`, was deleted" in result["notes"][0] and download(bench, result["kept"]) == b"2"

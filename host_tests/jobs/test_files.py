@@ -5,7 +5,7 @@ import random
 import pytest
 
 from backup_user import download, fresh, small_file, upload
-from drivebridge.jobs.backup_folder import Draft
+from drivebridge.jobs.backups.folder import Draft
 
 FILE = small_file("movitrac31", "P120,3.7")
 

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from drivebridge.drives import loans
+from drivebridge.drives import loan_notes
 from drivebridge.storage import Storage
 from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE, every_family
 from rig import Rig
@@ -211,11 +211,11 @@ def test_no_run_starts_if_its_loan_cannot_be_noted(rig, monkeypatch):
 
 
 def test_the_number_of_notes_has_a_limit(rig):
-    bench = rig(*(PDRIVE.commissioned(address) for address in range(1, loans.MAX_LOANS + 3)))
+    bench = rig(*(PDRIVE.commissioned(address) for address in range(1, loan_notes.MAX_LOANS + 3)))
     for device in bench.line.devices:
         bench.ok("run", drive=f"pdrive:{device.address}", hz=1, hold_ms=200)
         bench.wait_event("stopped")
-    assert len(json.loads((bench.state / "loans.json").read_text())["loans"]) == loans.MAX_LOANS
+    assert len(json.loads((bench.state / "loans.json").read_text())["loans"]) == loan_notes.MAX_LOANS
 
 
 @pytest.mark.parametrize("content", ["{", "[]", '{"format": 1, "loans": [{}]}', '{"format": 2, "loans": 5}'])

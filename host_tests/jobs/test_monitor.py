@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivebridge.drives import FAMILIES
-from drivebridge.jobs.monitor import MAX_QUEUED, Monitors
+from drivebridge.drives.families import FAMILIES
+from drivebridge.jobs.finding.monitor import MAX_QUEUED, Monitors
 from drivebridge.loading import load
 from drivebridge.protocols import modbus, movilink, movitrac, vabus
 from drivebridge_tools.simulator.catalogue import DEMO_DRIVES, demo_line, device

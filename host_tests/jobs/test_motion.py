@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from drivebridge.jobs import motion
+from drivebridge.jobs.motion import runs
 from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE, SAMPLES, every_family
 
 WATCHDOG_SECONDS = 2.05
@@ -387,7 +387,7 @@ def test_a_shutdown_stops_first(jog, sample, new_loop):
     jog.run(percent=100, hold_ms=10000).hold_for(5)
     bridge = jog.bench.bridge
     if new_loop:
-        jog.bench.call(bridge.shared(motion.Motion).runs[0].task.cancel)
+        jog.bench.call(bridge.shared(runs.Motion).runs[0].task.cancel)
     assert jog.bench.run(bridge.shutdown(new_loop))
     assert (jog.device.commanded, jog.held_settings()) == (False, jog.settings)
 
@@ -416,7 +416,7 @@ def test_keep_alive_goes_on_beside_other_runs_and_a_dead_drive(rig, dead):
         tickets.append(bench.ok("run", drive=f"{device.family}:{device.address}", percent=20, hold_ms=10000)["run"])
         for ticket in tickets:
             bench.ok("hold", run=ticket)
-    assert len(tickets) == motion.MAX_RUNS
+    assert len(tickets) == runs.MAX_RUNS
     assert bench.error("run", drive="movitrac31:4", hz=5)["code"] == "busy"
     bench.ok("watch", drive=dead, index=25, period_ms=0)
     for _ in range(10):

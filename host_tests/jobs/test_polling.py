@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from drivebridge.jobs.polling import Poller
+from drivebridge.jobs.live.polling import Poller
 from families import MOVIDRIVE, PDRIVE, every_family
 
 

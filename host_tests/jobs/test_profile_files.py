@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pytest
 
-from drivebridge.drives import SHIPPED_PROFILES
+from drivebridge.drives.families import SHIPPED_PROFILES
 from drivebridge.drives.profile.library import shipped_tables
 from drivebridge.jobs.profiles.keeping import MAX_PROFILES
 from drivebridge.jobs.profiles.reading import MAX_ROWS

@@ -5,9 +5,9 @@ import operator
 
 import pytest
 
-from drivebridge.drives import FAMILIES
-from drivebridge.drives.catalog import ACCESS, catalog
+from drivebridge.drives.families import FAMILIES
 from drivebridge.drives.probes import PROBES
+from drivebridge.drives.tables.catalog import ACCESS, catalog
 from drivebridge_tools.simulator import bonfiglioli_frames, modbus_rtu
 from drivebridge_tools.simulator.catalogue import DEMO_DRIVES, demo_line, device
 from drivebridge_tools.simulator.modbus import ModbusDevice

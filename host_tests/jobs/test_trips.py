@@ -4,9 +4,9 @@ from html.parser import HTMLParser
 
 import pytest
 
-from drivebridge.drives.catalog import catalog
+from drivebridge.drives.tables.catalog import catalog
 from drivebridge.jobs.advice import ISOLATE, advise
-from drivebridge.jobs.trips.store import BACKUP_BYTES, MAX_TRIPS
+from drivebridge.jobs.live.trip_store import BACKUP_BYTES, MAX_TRIPS
 from drivebridge_tools.simulator.catalogue import device
 from drivebridge_tools.simulator.pdrive_displays import REVIEW
 from families import MOVITRAC, PDRIVE, every_family

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from backup_user import parse, small_file, upload
-from drivebridge.drives.catalog import catalog
+from drivebridge.drives.tables.catalog import catalog
 from drivebridge.errors import BridgeError
 from workbook_samples import READABLE, REFUSED, SAVED_BY_LIBREOFFICE, VALUES
 

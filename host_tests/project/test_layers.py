@@ -62,9 +62,9 @@ def test_the_core_imports_nothing_of_a_board_or_a_pc():
         assert imports(name, with_types=False) - set(CORE) <= PURE, name
 
 
-def test_only_the_small_install_unloads_modules():
-    unloading = re.compile(r"unload|del sys\.modules|sys\.modules\.pop")
-    assert [name for name, path in PATHS.items() if unloading.search(path.read_text())] == ["drivebridge_edges.small"]
+def test_only_the_command_table_and_the_families_name_modules_as_data():
+    by_name = re.compile(r"""\b(load|__import__)\(\s*f?["'][\w.]*["']\s*\)""")
+    assert [name for name in CORE if by_name.search(PATHS[name].read_text())] == []
 
 
 def test_micropython_imports_every_module():

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from backup_user import parse
-from drivebridge.drives.catalog import catalog
+from drivebridge.drives.tables.catalog import catalog
 from drivebridge.errors import BridgeError
 from drivebridge_tools.cli import backup_files
 from drivebridge_tools.errors import UserError

@@ -1,9 +1,9 @@
 """The whole bridge behind one object. An edge hands in port, clock and storage, and connects clients."""
 
 from .context import Context
-from .jobs.motion import Motion
-from .jobs.upkeep import Upkeep
-from .loading import has, load
+from .jobs.live.recorder import Recorder
+from .jobs.motion.runs import Motion
+from .jobs.motion.upkeep import Upkeep
 from .session import Session
 
 START_QUIET_MS = 3000  # This is longer than any watchdog that a run sets.
@@ -20,8 +20,8 @@ class Bridge(Context):
     def start(self) -> None:
         """Call it once inside the event loop. The bridge then gives back what it had borrowed, and records trips."""
         self.shared(Upkeep).start()
-        if has("jobs.trips.recorder") and any(line.get("record") for line in self.settings["drives"]):
-            self.shared(load("jobs.trips.recorder").Recorder).start()
+        if any(line.get("record") for line in self.settings["drives"]):
+            self.shared(Recorder).start()
 
     async def shutdown(self, new_loop: bool = False) -> bool:
         """Stop every motor that the bridge runs, within SHUTDOWN_MS, and say whether all of them confirmed it.

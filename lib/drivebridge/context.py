@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
     from typing import Any, Protocol, TypeVar
 
-    from .drives.base import Drive
+    from .drives.interface.drive import Drive
     from .interfaces import Clock, Port, Radio
     from .storage import Storage
 

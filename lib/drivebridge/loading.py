@@ -15,8 +15,3 @@ def load(name: str) -> "Any":
         __import__("drivebridge." + name)
         _modules[name] = sys.modules["drivebridge." + name]
     return _modules[name]
-
-
-def has(name: str) -> bool:
-    """Whether this install has the module. A command that works without one of its extras asks this first."""
-    return True

@@ -4,17 +4,13 @@ import argparse
 import json
 import shutil
 import sys
-from functools import partial
 from pathlib import Path
 
 import drivebridge
 
-from . import small
-from .boards import BOARDS, MAIN, boards, describe, stock_install
+from .boards import MAIN, boards, describe
 from .errors import UserError
 from .sources import CORE, EDGES, compile_module, library, sources
-
-__all__ = ["BOARDS", "CORE", "EDGES", "MAIN", "boards", "build", "describe", "files", "image", "sources"]
 
 CHECKOUT = EDGES.parent.parent
 
@@ -33,16 +29,9 @@ def files(
     `web` overrides whether the server and the page are among them. `plain` asks for the files install where the
     board would get the small one. `extra` is a further module for /lib. `heap_bytes` is the board's, if known.
     """
-    install = "files" if plain else stock_install(board, heap_bytes)
-    contents = library(board, describe(board)["RADIO"] if web is None else web, install)
-    if install == "small":
-        made = small.filesystem(contents, partial(compile_module, line_numbers=False), [extra] if extra else [])
-    else:
-        made = {"main.py": MAIN.read_bytes()} | dict(_compiled(name, content) for name, content in contents.items())
+    contents = library(board, describe(board)["RADIO"] if web is None else web, "files")
+    made = {"main.py": MAIN.read_bytes()} | dict(_compiled(name, content) for name, content in contents.items())
     return made | dict([_compiled(extra.name, extra.read_bytes())] if extra else [])
-
-
-image = files  # its name in release 1.0
 
 
 def build(board: str, folder: Path, web: bool | None = None, plain: bool = False, extra: Path | None = None) -> Path:

@@ -22,6 +22,7 @@ from .errors import UserError
 from .hosted.serial_port import open_serial
 from .ports import choices
 from .qr import show_access
+from .sources import EDGES
 from .transports import CONSOLE_BAUD, find_board, open_device
 
 OLDEST_MICROPYTHON = (1, 25)
@@ -137,7 +138,7 @@ def _install(link: SerialTransport, files: dict[str, bytes]) -> None:
     changed = [name for name in files if name != MAIN and present.get(name) != hashlib.sha256(files[name]).hexdigest()]
 
     # main.py goes first and returns last, so that a half-written bridge never starts.
-    if MAIN in present and build.EDGES.name.encode() not in link.fs_readfile(MAIN):
+    if MAIN in present and EDGES.name.encode() not in link.fs_readfile(MAIN):
         link.exec(f"os.rename({MAIN!r}, {FOREIGN_MAIN!r})")
         print(f"The board's own {MAIN} is kept as {FOREIGN_MAIN}.")
     elif MAIN in present:

@@ -9,7 +9,10 @@ import mpy_cross
 
 import drivebridge
 import drivebridge_edges
-from drivebridge import commands, drives
+from drivebridge import commands
+from drivebridge.drives.families import FAMILIES
+from drivebridge.drives.profile.library import shipped_tables
+from drivebridge.drives.tables import common
 from drivebridge.jobs import advice
 from drivebridge.table import Table
 
@@ -25,7 +28,7 @@ PAGE = f"{EDGES.name}/page.html.gz"
 RADIO_EDGES = ("web", "wifi", "wireless", "dns", "sockets", "services", "modbus_tcp", "mqtt")
 RADIO_CORE = ("commands/modbus_requests.py", "drives/register_map.py", "protocols/modbus_tcp.py")
 # Modules that serve one install alone.
-ONLY_IN = {"image": [CORE / "packed.py", EDGES / "leftovers.py"], "files": [], "small": [EDGES / "small.py"]}
+ONLY_IN = {"image": [CORE / "packed.py", EDGES / "leftovers.py"], "files": []}
 MICRODOT_MODULES = ("__init__", "microdot", "helpers", "websocket")
 
 
@@ -42,7 +45,9 @@ def sources(web: bool, install: str = "files") -> dict[str, Path]:
 
 
 def tables() -> list[Table]:
-    return [commands.TABLE, *drives.tables(), *advice.TABLES]
+    catalogs = [family.catalog(name) for name, family in FAMILIES.items()]
+    own = [table for catalog in catalogs for table in (catalog.params, catalog.codes)]
+    return [commands.TABLE, *own, *shipped_tables(), common.MEANINGS, common.TAGS, *advice.TABLES]
 
 
 def library(board: str, web: bool, install: str) -> dict[str, bytes]:

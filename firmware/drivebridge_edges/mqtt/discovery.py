@@ -8,7 +8,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from drivebridge.jobs.polling import Reading
+    from drivebridge.jobs.live.polling import Reading
 
     from .topics import Topics
 

@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 
 from drivebridge import jsontext
-from drivebridge.jobs.polling import Poller
+from drivebridge.jobs.live.polling import Poller
 
 from . import discovery
 from .topics import OFFLINE, ONLINE, level
@@ -13,7 +13,7 @@ from .trips import Trips
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from drivebridge.bridge import Bridge
-    from drivebridge.jobs.polling import Reading
+    from drivebridge.jobs.live.polling import Reading
 
     from .client import Client
     from .topics import Topics

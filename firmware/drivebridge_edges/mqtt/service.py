@@ -9,7 +9,7 @@ import socket
 import sys
 
 from drivebridge.errors import BridgeError, as_bridge_error
-from drivebridge.jobs.polling import Poller
+from drivebridge.jobs.live.polling import Poller
 
 from .. import sockets
 from .broker import Broker
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from drivebridge.bridge import Bridge
-    from drivebridge.jobs.polling import Reading
+    from drivebridge.jobs.live.polling import Reading
 
 FIRST_PAUSE_MS, LONGEST_PAUSE_MS = 1000, 60_000
 STEADY_MS = 60_000  # Only a connection that lasts resets the pause, as two bridges of one name throw each other out.

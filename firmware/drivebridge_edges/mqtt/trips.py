@@ -1,8 +1,8 @@
 """Finds trips in the polls, and keeps them until the broker has them."""
 
 from drivebridge import jsontext
-from drivebridge.jobs.polling import Poller, is_new_trip
-from drivebridge.jobs.status import READINGS
+from drivebridge.jobs.live.polling import Poller, is_new_trip
+from drivebridge.jobs.live.status import READINGS
 
 from .. import sockets
 
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from drivebridge.context import Context
-    from drivebridge.jobs.polling import Reading
+    from drivebridge.jobs.live.polling import Reading
 
 MAX_WAITING = 32 if sockets.ON_BOARD else 1024
 

@@ -1,11 +1,11 @@
 """`backup`, `diff`, `restore` and `files`."""
 
 from .. import jsontext
-from ..jobs.backup import backup as back_up
-from ..jobs.diff import diff as compare
-from ..jobs.files import files as manage_files
-from ..jobs.restore import restore as apply_plan
-from ..jobs.restore_plan import show_plan
+from ..jobs.backups.diff import diff as compare
+from ..jobs.backups.plan import show_plan
+from ..jobs.backups.restore import restore as apply_plan
+from ..jobs.backups.saving import backup as back_up
+from ..jobs.backups.transfer import files as manage_files
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

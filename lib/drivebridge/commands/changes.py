@@ -1,13 +1,14 @@
 """`changes`, `undo` and `hand_back`."""
 
 from ..errors import BridgeError
-from ..jobs import lending, starting
 from ..jobs.changes import entries
 from ..jobs.changes.log import Log, held
 from ..jobs.changes.record import FILE, Record
 from ..jobs.changes.warning import not_handed_back
-from ..jobs.upkeep import Upkeep
-from ..jobs.writing import MAY_START, check_access
+from ..jobs.motion import loans
+from ..jobs.motion.upkeep import Upkeep
+from ..jobs.writing import start_risk
+from ..jobs.writing.write import MAY_START, check_access
 from .writing import write_items
 
 TYPE_CHECKING = False
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Request
-    from ..drives.base import Drive
+    from ..drives.interface.drive import Drive
     from ..jobs.changes.record import Change
 
 COULD_START = "With a start signal on its own controls, the motor then starts at once."
@@ -44,7 +45,7 @@ async def _require_same_drive(request: "Request", change: "Change") -> None:
     """The bridge may have been carried to another drive that has the same address."""
     drive = request.drive()
     drive.choose(change.get("options", {}))
-    if "nameplate" in change and await lending.nameplate(starting.own_control(drive)) != change["nameplate"]:
+    if "nameplate" in change and await loans.nameplate(start_risk.own_control(drive)) != change["nameplate"]:
         raise BridgeError(
             "refused",
             'This is not the drive that was fixed, so nothing was written. `hand_back` with "keep": true forgets it.',

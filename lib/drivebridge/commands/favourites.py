@@ -3,7 +3,7 @@
 import json
 
 from .. import exact, jsontext
-from ..drives import common
+from ..drives.tables import common
 from ..errors import BridgeError
 from .listing import catalog_of, describe
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Context, Request
-    from ..drives.catalog import Catalog
+    from ..drives.tables.catalog import Catalog
     from ..storage import Storage
 
 FILE = "favourites.json"

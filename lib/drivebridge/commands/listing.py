@@ -2,17 +2,18 @@
 
 import asyncio
 
-from .. import exact, jsontext, loading
-from ..drives import common
-from ..drives.catalog import ACCESS, BITS, CHOICES, DEFAULT, FLAGS, GROUP, UNIT, Row, limits_note, searched_text
+from .. import exact, jsontext
+from ..drives.tables import common
+from ..drives.tables.catalog import ACCESS, BITS, CHOICES, DEFAULT, FLAGS, GROUP, UNIT, Row, limits_note
 from ..errors import LINE_ERRORS, BridgeError
+from ..jobs.finding.search import Finder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Context, Request
-    from ..drives.catalog import Catalog
+    from ..drives.tables.catalog import Catalog
 
 PAGE_ROWS = 32
 PAGE_BYTES = 2500  # This bounds a reply. Only a page of a single row may be longer.
@@ -23,7 +24,7 @@ class Bookmark:
     """Where the last page ended, so that the next one need not read the table through again."""
 
     def __init__(self, _: "Context") -> None:
-        self.next_page: tuple[Catalog, list[str], int] | None = None  # This is its table, search words and offset.
+        self.next_page: tuple[Catalog, int] | None = None  # This is its table and offset.
         self.place = 0
         self.total = 0
 
@@ -116,8 +117,7 @@ def catalog_of(request: "Request") -> "Catalog":
 
 async def params(request: "Request") -> bytes:
     args, table = request.args, catalog_of(request)
-    can_rank = loading.has("jobs.search")
-    meanings = await common.by_index(table) if can_rank else {}
+    meanings = await common.by_index(table)
     if "param" in args or "index" in args:
         row = table.by_number(args["param"]) if "param" in args else table.by_index(args["index"])
         scale_known = "family" not in args and await _learn_scale(request, row)
@@ -125,33 +125,29 @@ async def params(request: "Request") -> bytes:
         return jsontext.with_list({"total": 1, "offset": 0, "next": None}, "params", [entry])
     page = _Page(request, meanings)
     query, only_common = args.get("search", "").strip(), args.get("common", False)
-    if not (only_common or (query and can_rank)):
-        return page.reply(await _fill_in_order(page, table, query.lower().split(), request.bridge.shared(Bookmark)))
-    indexes, notes = await request.bridge.shared(loading.load("jobs.search").Finder).find(table, query, only_common)
+    if not (only_common or query):
+        return page.reply(await _fill_in_order(page, table, request.bridge.shared(Bookmark)))
+    indexes, notes = await request.bridge.shared(Finder).find(table, query, only_common)
     for place in range(page.offset, len(indexes)):
         if not page.add(table.by_index(indexes[place])):
             break
     return page.reply(len(indexes), notes)
 
 
-async def _fill_in_order(page: _Page, table: "Catalog", words: list[str], bookmark: Bookmark) -> int:
-    """Fill the page with the rows that have these words, in the table's order, and count all that do."""
-    known_total = bookmark.total if bookmark.next_page == (table, words, page.offset) else None
+async def _fill_in_order(page: _Page, table: "Catalog", bookmark: Bookmark) -> int:
+    """Fill the page in the table's order, and count the table's rows."""
+    known_total = bookmark.total if bookmark.next_page == (table, page.offset) else None
     total, place = (0, 0) if known_total is None else (page.offset, bookmark.place)
     for count, (at, line) in enumerate(table.params.lines(place), 1):
         if not count % LINES_PER_TURN:
             await asyncio.sleep(0)
-        if words:
-            text = searched_text(line)
-            if not all(word in text for word in words):
-                continue
         if total >= page.offset and not page.is_full() and page.add(Row(table, line.encode())):
             place = at + 1
         elif known_total is not None:
             total = known_total
             break
         total += 1
-    bookmark.next_page = (table, words, page.offset + len(page.entries)) if page.entries else None
+    bookmark.next_page = (table, page.offset + len(page.entries)) if page.entries else None
     bookmark.place, bookmark.total = place, total
     return total
 

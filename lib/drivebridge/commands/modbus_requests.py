@@ -2,12 +2,13 @@
 
 import asyncio
 
-from ..drives import protocol_family, register_map
+from ..drives import register_map
+from ..drives.families import protocol_family
 from ..drives.register_map import STATUS_AT, STATUS_REGISTERS
 from ..errors import LINE_ERRORS, BridgeError, as_bridge_error
-from ..jobs import values
-from ..jobs.polling import Poller
-from ..jobs.writing import check_access
+from ..jobs.live.polling import Poller
+from ..jobs.writing import values
+from ..jobs.writing.write import check_access
 from ..protocols import Refusal, modbus_tcp
 from ..protocols.modbus_tcp import BAD_VALUE, BUSY, FAILURE, NO_PATH, NO_REPLY, NO_SUCH_ADDRESS, NO_SUCH_FUNCTION
 from .writing import write_items
@@ -18,8 +19,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Context
-    from ..drives.base import Drive
-    from ..jobs.polling import Reading
+    from ..drives.interface.drive import Drive
+    from ..jobs.live.polling import Reading
 
 STEP_MS = 10
 FIRST_POLL_MS = 2000  # The status block of a drive that was saved a moment ago is awaited this long.

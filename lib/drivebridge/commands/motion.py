@@ -1,7 +1,8 @@
 """`run`, `hold`, `stop` and `reset`."""
 
-from ..jobs.motion import Motion
-from ..jobs.upkeep import Upkeep
+from ..jobs.motion.reset import reset_fault
+from ..jobs.motion.runs import Motion
+from ..jobs.motion.upkeep import Upkeep
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,8 +27,6 @@ async def stop(request: "Request") -> "dict[str, Any]":
 
 
 async def reset(request: "Request") -> "dict[str, Any]":
-    from ..jobs import reset
-
     drive = request.drive()
     await request.bridge.shared(Motion).tidy(drive)
-    return await reset.reset(drive, request.args.get("confirm", False))
+    return await reset_fault(drive, request.args.get("confirm", False))

@@ -1,7 +1,7 @@
 """`profiles` and `profile`."""
 
 from ..errors import BridgeError
-from ..jobs.files import from_base64
+from ..jobs.backups.transfer import from_base64
 from ..jobs.profiles import keeping, listing
 from ..jobs.profiles.reading import MAX_ROWS
 
@@ -21,7 +21,7 @@ async def profiles(request: "Request") -> "dict[str, Any]":
             raise BridgeError("bad_request", "`export` needs `name`.")
         limits = {"profiles": keeping.MAX_PROFILES, "rows": MAX_ROWS, "file_bytes": keeping.MAX_FILE_BYTES}
         return {"profiles": await listing.list_all(bridge), "limits": limits}
-    profile = bridge.drives.profiles().get(args["name"].lower())
+    profile = bridge.drives.profiles.get(args["name"].lower())
     if not profile:
         raise BridgeError("bad_request", f"There is no profile `{args['name']}`. `profiles` lists them.")
     if args.get("action") == "export":

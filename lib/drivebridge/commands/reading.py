@@ -1,10 +1,10 @@
 """`identify` and `read`."""
 
 from .. import jsontext
-from ..drives.catalog import Row
+from ..drives.tables.catalog import Row
 from ..errors import BridgeError
 from ..exact import is_number
-from ..loading import load
+from .listing import fact
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Request
-    from ..drives.base import Drive
-    from ..drives.catalog import Raw
+    from ..drives.interface.drive import Drive
+    from ..drives.tables.catalog import Raw
 
 LISTS = ("params", "indexes")
 SELECTORS = ("param", "index") + LISTS
@@ -58,7 +58,7 @@ async def _fact(drive: "Drive", row: "Row", what: str) -> "dict[str, Any]":
     result = await drive.ask(row, what)
     if result is None:
         await drive.prepare((row,))
-        result = load("commands.listing").fact(row, what)
+        result = fact(row, what)
     return dict(result, what=what)
 
 

@@ -4,7 +4,7 @@ import sys
 
 from ..errors import BridgeError
 from ..exact import is_number
-from ..loading import load
+from ..jobs.live.recorder import Recorder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def check_drive(bridge: "Context", line: "dict[str, Any]", others: "list[dict[st
 
 def start_recording(bridge: "Context") -> list[str]:
     """Gives the notes for a drive that is saved with `record`."""
-    bridge.shared(load("jobs.trips.recorder").Recorder).start()
+    bridge.shared(Recorder).start()
     note = (
         "The bridge now reads this drive all the time. If the drive has its own bus timeout, it may trip when the "
         "bridge is unplugged or the recorder is switched off. `status` warns you of such a timeout."

@@ -3,8 +3,8 @@
 import binascii
 
 from ..errors import BridgeError
-from ..loading import load
 from ..settings import DEFAULTS, SECRETS, new_secrets
+from . import networks, services
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from ..context import Request
 
 MAX_DRIVES = 32
-SERVICE_SETTINGS = ("poll_ms", "modbus_tcp", "mqtt_url", "bridge_name")
 FORMATS = ("8N1", "8N2", "8E1", "8O1", "7E1")
 
 
@@ -34,7 +33,7 @@ async def config(request: "Request") -> "dict[str, Any]":
     changes = dict(request.args)
     restarts_radio = False
     if changes and request.session.on_access_point:
-        restarts_radio = load("commands.networks").check(request)
+        restarts_radio = networks.check(request)
     elif changes:
         request.session.authorise("usb")
     secrets = changes.pop("secrets", False)
@@ -43,8 +42,7 @@ async def config(request: "Request") -> "dict[str, Any]":
         secrets = True
     if changes:
         settings.check(changes)
-        if any(changes.get(key, DEFAULTS[key]) != DEFAULTS[key] for key in SERVICE_SETTINGS):
-            load("commands.services").check_settings(changes)
+        services.check_settings(changes)
         await _save(request, changes)
         for react in request.bridge.on_config:
             react()
@@ -52,7 +50,7 @@ async def config(request: "Request") -> "dict[str, Any]":
         await settings.ensure_secrets()
     result = {key: settings[key] for key in DEFAULTS if key != "drives" and (secrets or key not in SECRETS)}
     if restarts_radio:
-        result.update(load("commands.networks").hand_over(request))
+        result.update(networks.hand_over(request))
     return result
 
 
@@ -78,11 +76,11 @@ async def add(request: "Request") -> "dict[str, Any]":
     if len(others) >= MAX_DRIVES:
         raise BridgeError("too_large", f"The bridge saves at most {MAX_DRIVES} drives. `remove` one first.")
     if "unit" in line or "params" in line or "indexes" in line or line.get("record"):
-        load("commands.services").check_drive(request.bridge, line, others)
+        services.check_drive(request.bridge, line, others)
     if line not in request.bridge.settings["drives"]:
         await _save(request, {"drives": others + [line]})
     if line.get("record"):
-        return dict(await drives(request), notes=load("commands.services").start_recording(request.bridge))
+        return dict(await drives(request), notes=services.start_recording(request.bridge))
     return await drives(request)
 
 

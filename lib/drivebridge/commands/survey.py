@@ -1,9 +1,9 @@
 """`scan` and `monitor`."""
 
-from ..drives import FAMILIES
+from ..drives.families import FAMILIES
 from ..errors import BridgeError
-from ..jobs.monitor import Monitors
-from ..jobs.scan import Scan
+from ..jobs.finding.monitor import Monitors
+from ..jobs.finding.scan import Scan
 from .setup import line_format
 
 TYPE_CHECKING = False

@@ -8,7 +8,6 @@ from ..bus import COUNTERS
 from ..context import MAX_LINE_BYTES
 from ..errors import BridgeError
 from ..link import LATE_MS
-from ..loading import has
 from . import MAX_LIST, TABLE, describe_kind, find
 
 TYPE_CHECKING = False
@@ -28,12 +27,6 @@ def heap_free() -> int | None:
     return int(gc.mem_free())
 
 
-def _left_out() -> list[str]:
-    """The commands that this install answers with `unsupported`."""
-    rows = (line.split("\t", 2) for _, line in TABLE.lines())
-    return [cells[0] for cells in rows if not has("commands." + cells[1].rsplit(".", 1)[0])]
-
-
 async def hello(request: "Request") -> "dict[str, Any]":
     bridge = request.bridge
     interpreter = sys.implementation
@@ -51,8 +44,6 @@ async def hello(request: "Request") -> "dict[str, Any]":
     )
     if request.session.on_access_point:
         result["on_access_point"] = True
-    if left_out := _left_out():
-        result["unsupported"] = left_out
     if bridge.settings.problem:
         result["notes"] = [bridge.settings.problem]
     return result

@@ -2,7 +2,7 @@
 
 from .. import jsontext
 from ..errors import BridgeError
-from ..jobs.trips.store import Store
+from ..jobs.live.trip_store import Store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,10 +1,11 @@
 """`watch` and `unwatch`."""
 
 from .. import jsontext
-from ..drives.catalog import Row
+from ..drives.tables.catalog import Row
 from ..errors import BridgeError
-from ..jobs.status import advised, recent_status
-from ..jobs.watch import Watch
+from ..jobs.live.latest import recent_status
+from ..jobs.live.status import advised
+from ..jobs.live.watch import Watch
 from .reading import SELECTORS, find_row, read_rows, selection
 
 TYPE_CHECKING = False

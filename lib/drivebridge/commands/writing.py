@@ -1,11 +1,11 @@
 """`write`."""
 
-from ..drives.catalog import limits_note
+from ..drives.tables.catalog import limits_note
 from ..errors import BridgeError
-from ..jobs import values
-from ..jobs.upkeep import Upkeep
-from ..jobs.writing import Writing, check_access
-from ..loading import has, load
+from ..jobs.changes.log import Log
+from ..jobs.motion.upkeep import Upkeep
+from ..jobs.writing import values
+from ..jobs.writing.write import Writing, check_access
 from .reading import find_row, selection
 
 TYPE_CHECKING = False
@@ -13,9 +13,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Context, Request
-    from ..drives.base import Drive
-    from ..drives.catalog import Raw, Row
-    from ..jobs.changes.log import Log
+    from ..drives.interface.drive import Drive
+    from ..drives.tables.catalog import Raw, Row
 
 
 async def _checked(drive: "Drive", args: "dict[str, Any]") -> "list[tuple[Row, Raw]]":
@@ -87,15 +86,11 @@ async def write(request: "Request") -> "dict[str, Any]":
     args, drive = request.args, request.drive()
     items = await _checked(drive, args)
     persist, confirm = args.get("persist", True), args.get("confirm", False)
-    log = _log(request.bridge, drive, args.get("date"))
+    log = Log(request.bridge, drive, args.get("date"))
     result = await write_items(request.bridge, drive, items, "values" in args, persist, confirm, log)
     if unchecked := [row for row, raw in items if row.listed and row.lacks_limits(raw)]:
         result["notes"] = result.get("notes", []) + [limits_note(unchecked)]
     return result
-
-
-def _log(bridge: "Context", drive: "Drive", date: str | None = None) -> "Log | None":
-    return load("jobs.changes.log").Log(bridge, drive, date) if has("jobs.changes.log") else None
 
 
 async def write_items(
@@ -105,18 +100,18 @@ async def write_items(
     as_list: bool,
     persist: bool,
     confirm: bool,
-    log: "Log | None" = None,
+    log: Log | None = None,
 ) -> "dict[str, Any]":
     """Write what `check_access` and `values.check` have passed, and give the result of `write`."""
     await bridge.shared(Upkeep).settle(drive)
     rows = [row for row, _ in items]
-    log = log or _log(bridge, drive)
+    log = log or Log(bridge, drive, None)
     async with Writing(drive, rows, persist, confirm) as writing:
         await writing.refuse_a_start(items)
         for row in rows:
             writing.spare_eeprom(row)
         results: list[dict[str, Any]] = []
-        writing.before_send = log.before if log else None
+        writing.before_send = log.before
         try:
             results = await _write_list(writing, items) if as_list else [await writing.put(*items[0])]
             if any("error" not in result for result in results):
@@ -125,7 +120,6 @@ async def write_items(
             results = results or [{"error": error.describe()}] * len(items)
             raise
         finally:
-            if log:
-                await log.after(rows, results, persist)
+            await log.after(rows, results, persist)
     result = {"values": results} if as_list else results[0]
     return dict(result, notes=writing.notes) if writing.notes else result

@@ -3,19 +3,40 @@
 from ..errors import BridgeError
 from ..exact import is_digits
 from ..loading import load
-from . import FAMILIES, Station, Stations, protocol_family
+from .families import FAMILIES, no_family, protocol_family
+from .profile.library import Library
+from .stations import Station, Stations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from .base import Drive
-
-_MODULES = {name: "drives." + name for name in FAMILIES}
+    from ..bus import Bus
+    from ..settings import Settings
+    from .families import Family
+    from .interface.drive import Drive
+    from .tables.catalog import Catalog
 
 
 class Drives(Stations):
     _last_named: "tuple[str | None, dict[str, Any]]" = (None, {})  # Taking a name apart costs a board 1 ms.
+
+    def __init__(self, bus: "Bus", settings: "Settings") -> None:
+        super().__init__(bus, settings)
+        self.profiles = Library(self)
+
+    def family(self, name: str) -> "Family":
+        """One of FAMILIES, or a profile."""
+        family = FAMILIES.get(name) or self.profiles.get(name)
+        if family is None:
+            raise no_family(name, self.family_names())
+        return family
+
+    def family_names(self) -> list[str]:
+        return sorted(list(FAMILIES) + self.profiles.names())
+
+    def catalog(self, name: str) -> "Catalog":
+        return self.family(name).catalog(name)
 
     def line_of(self, name: str | None) -> "dict[str, Any]":
         """The family, the address, and any line settings that differ from the factory's."""
@@ -46,7 +67,7 @@ class Drives(Stations):
         family = self.family(name)
         family.check(address)
         station = self.station_at(family, address, remember)
-        return load(family.package or _MODULES[name]).DRIVE(self, family, station, line)  # type: ignore[no-any-return]
+        return load(family.package(name)).DRIVE(self, family, station, line)  # type: ignore[no-any-return]
 
     def may_be_same(self, name: str | None, other: str | None) -> bool:
         """Whether a stop for `name` concerns the drive `other`. Without a name it concerns all."""

@@ -5,15 +5,15 @@ import struct
 from ..errors import BridgeError
 from ..exact import ratio
 from ..protocols import Refusal, modbus, signed
-from . import registers
+from .interface import registers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from .base import Drive
-    from .catalog import Raw, Row
+    from .interface.drive import Drive
+    from .tables.catalog import Raw, Row
 
 STATUS_AT = 60000
 STATUS_REGISTERS = 16  # The last is always 0. It is there for clients that read registers in pairs.

@@ -10,9 +10,9 @@ import shutil
 from decimal import Decimal
 from pathlib import Path
 
-from drivebridge.jobs.backup_earlier import EARLIER, content
-from drivebridge.jobs.backup_format import COLUMNS, HEADINGS, SAVED_AS
-from drivebridge.jobs.files import MAX_FILE_BYTES
+from drivebridge.jobs.backups.copies import EARLIER, content
+from drivebridge.jobs.backups.format import COLUMNS, HEADINGS, SAVED_AS
+from drivebridge.jobs.backups.transfer import MAX_FILE_BYTES
 from drivebridge.sheets.sheet import bracketed, spelling
 
 from .. import workbooks

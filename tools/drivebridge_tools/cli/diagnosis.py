@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from drivebridge.jobs.status import READING_NAMES
+from drivebridge.jobs.live.status import READING_NAMES
 
 from ..client import BridgeError, LinkError, Message
 from ..errors import UserError

@@ -13,7 +13,7 @@ from typing import Annotated, Any, TextIO
 import typer
 from rich.live import Live
 
-from drivebridge.drives import FAMILIES, SHIPPED_PROFILES
+from drivebridge.drives.families import FAMILIES, SHIPPED_PROFILES
 
 from ..client import BridgeError, Client, Message
 from ..errors import UserError

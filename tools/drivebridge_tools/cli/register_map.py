@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from drivebridge.drives import protocol_family
+from drivebridge.drives.families import protocol_family
+from drivebridge.drives.interface.registers import WIDTHS
 from drivebridge.drives.profile.tables import TABLE_FLAGS
 from drivebridge.drives.register_map import DATA_SETS, SET_REGISTERS, STATES, STATUS_AT, unit_of
-from drivebridge.drives.registers import WIDTHS
 from drivebridge.sheets.text import protect
 
 from ..client import Client, Message

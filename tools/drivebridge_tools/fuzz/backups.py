@@ -9,8 +9,8 @@ from fractions import Fraction
 from typing import Any
 
 from drivebridge.errors import BridgeError
-from drivebridge.jobs.backup_file import BackupFile, Setting
-from drivebridge.jobs.backup_format import COLUMNS, FACTS
+from drivebridge.jobs.backups.file import BackupFile, Setting
+from drivebridge.jobs.backups.format import COLUMNS, FACTS
 from drivebridge.sheets.lines import MAX_ROW_BYTES, SEPARATORS
 
 from .target import Target

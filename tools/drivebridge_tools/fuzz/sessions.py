@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from drivebridge import commands
-from drivebridge.drives import FAMILIES
+from drivebridge.drives.families import FAMILIES
 from drivebridge.session import MAX_ID_CHARACTERS, MAX_LINE_BYTES
 
 from .. import exact_json

@@ -8,10 +8,10 @@ from functools import cache
 from typing import Any
 
 from drivebridge import exact, jsontext
-from drivebridge.drives import FAMILIES
-from drivebridge.drives.catalog import CHOICES, UNIT, Row, catalog
+from drivebridge.drives.families import FAMILIES
+from drivebridge.drives.tables.catalog import CHOICES, UNIT, Row, catalog
 from drivebridge.errors import BridgeError
-from drivebridge.jobs import values
+from drivebridge.jobs.writing import values
 
 from .target import Choices, Target
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 from drivebridge import jsontext
-from drivebridge.drives import FAMILIES
-from drivebridge.drives.base import Drive
-from drivebridge.drives.traffic import Traffic
+from drivebridge.drives.families import FAMILIES
+from drivebridge.drives.interface.drive import Drive
+from drivebridge.drives.interface.traffic import Traffic
 from drivebridge.loading import load
 from drivebridge.protocols import MAX_GARBAGE
 

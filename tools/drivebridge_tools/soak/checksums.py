@@ -5,7 +5,7 @@ from collections import Counter
 from random import Random
 
 from drivebridge.commands import MAX_LIST
-from drivebridge.drives.catalog import ACCESS
+from drivebridge.drives.tables.catalog import ACCESS
 from drivebridge.errors import BridgeError
 
 from ..simulator.catalogue import device

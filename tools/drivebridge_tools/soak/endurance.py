@@ -7,7 +7,7 @@ from pathlib import Path
 from random import Random
 from statistics import median
 
-from drivebridge.drives import MAX_STATIONS
+from drivebridge.drives.stations import MAX_STATIONS
 
 from ..free_port import free_port
 from ..simulator.catalogue import DEMO_DRIVES, device

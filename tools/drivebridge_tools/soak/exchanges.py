@@ -6,7 +6,7 @@ from itertools import islice
 from random import Random
 
 from drivebridge.bus import HEALTHY
-from drivebridge.drives import FAMILIES
+from drivebridge.drives.families import FAMILIES
 from drivebridge.link import LATE_MS, Link
 
 from .. import exact_json

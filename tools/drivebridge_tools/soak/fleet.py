@@ -13,7 +13,7 @@ from random import Random
 from tempfile import TemporaryDirectory
 
 from drivebridge.bridge import Bridge
-from drivebridge.jobs.polling import Poller
+from drivebridge.jobs.live.polling import Poller
 from drivebridge.storage import Storage
 from drivebridge_edges import mqtt
 from drivebridge_edges.clock import SystemClock

@@ -2,7 +2,7 @@
 
 import base64
 
-from drivebridge.jobs.files import PIECE_BYTES
+from drivebridge.jobs.backups.transfer import PIECE_BYTES
 
 from ..simulator.rig import Message, Talker
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 from random import Random
 from typing import Any
 
-from drivebridge.drives.catalog import catalog
+from drivebridge.drives.tables.catalog import catalog
 
 from ..simulator.device import Device, Key
 from ..simulator.modbus import REGISTER_COUNT

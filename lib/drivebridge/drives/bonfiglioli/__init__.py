@@ -3,8 +3,8 @@
 from ...errors import BridgeError
 from ...link import FOLLOW_UP
 from ...protocols import Refusal, signed, vabus
-from ..base import Drive, misfit
-from ..catalog import ACCESS, TYPE
+from ..interface.drive import Drive, misfit
+from ..tables.catalog import ACCESS, TYPE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ...protocols import Exchange
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 STATUS_WORD, WATCHDOG = 411, 413
 MAINS_PRESENT = 0x10

@@ -1,7 +1,7 @@
 """Backup and restore on the Bonfiglioli ACT and ACU."""
 
 from ...protocols.vabus import MAX_NUMBER
-from ..cloning import Cloning
+from ..interface.cloning import Cloning
 
 
 class BonfiglioliCloning(Cloning):

@@ -1,7 +1,7 @@
 """Running an ACT or ACU: the DRIVECOM state machine, or remote contacts."""
 
 from ...exact import ratio
-from ..control import Control, count_of, thousandths
+from ..interface.control import Control, count_of, thousandths
 from . import STATUS_WORD
 from .status import (
     ACTIVE_SET,
@@ -19,8 +19,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
-    from ..catalog import Raw, Row
+    from ..interface.drive import Drive
+    from ..tables.catalog import Raw, Row
 
 CONTROL_WORD, SETPOINT, PERCENTAGE = 410, 484, 524
 CONFIGURATION, INTERNAL_REFERENCE, TRANSITION_5, MINIMUM, MAXIMUM, RAMP_SETPOINT = 30, 228, 392, 418, 419, 434

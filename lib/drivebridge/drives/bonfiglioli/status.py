@@ -1,13 +1,13 @@
 """The state of an ACT or ACU."""
 
-from ..status import coded, readings, state_text
+from ..interface.status import coded, readings, state_text
 from . import STATUS_WORD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
+    from ..interface.drive import Drive
 
 FREQUENCY, ACTIVE_SET, FAULT_CODE, WARNINGS, LOCAL_REMOTE = 210, 249, 260, 270, 412
 FAULT, DISABLED, WARNING = 0x08, 0x40, 0x80

@@ -14,15 +14,15 @@ from ...protocols.vabus import (
     number_of,
     parts,
 )
-from ..traffic import Traffic
+from ..interface.traffic import Traffic
 from . import DIGITS, decode
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
-    from ..catalog import Raw, Row
+    from ..interface.drive import Drive
+    from ..tables.catalog import Raw, Row
 
 MAX_BLOCKS = 8
 

@@ -2,7 +2,7 @@
 
 from ...errors import BridgeError
 from ...protocols import modbus
-from ..registers import MODEL, MODEL_REGISTERS, Registers, decode_text, width
+from ..interface.registers import MODEL, MODEL_REGISTERS, Registers, decode_text, width
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ...protocols import Exchange
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 PDRIVE_PROCESS_DATA = range(1309, 1319)
 MISSES_OF_AN_ABSENT_DEVICE = 16

@@ -2,14 +2,14 @@
 
 from ...protocols import modbus
 from ...protocols.modbus import EXCEPTION, READ_INPUT, READ_WRITE, READS, WRITE_MANY, WRITE_ONE
-from ..registers import decode, width
-from ..traffic import MAX_ITEMS, Traffic
+from ..interface.registers import decode, width
+from ..interface.traffic import MAX_ITEMS, Traffic
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 BIT_TABLES = {
     modbus.READ_COILS: "coils",

@@ -2,7 +2,7 @@
 
 from ...errors import BridgeError
 from ...protocols import Refusal, movilink, signed
-from ..base import Drive
+from ..interface.drive import Drive
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from ...link import Link
     from ...protocols import Exchange
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 FIRMWARE, INPUTS, CONTROL_SOURCE, WATCHDOG, PO_ENABLED = 8300, 8334, 8462, 8599, 8622
 OUTPUT_MAPPING = (8304, 8305, 8306)

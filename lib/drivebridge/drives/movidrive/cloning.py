@@ -1,12 +1,12 @@
 """Backup and restore on the MOVIDRIVE."""
 
-from ..cloning import Cloning
+from ..interface.cloning import Cloning
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Container
 
-    from ..base import Drive
+    from ..interface.drive import Drive
 
 STATUS_WORD = 8310
 READY, TROUBLE, INHIBIT = 0x02, 0x20, 1

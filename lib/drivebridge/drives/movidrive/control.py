@@ -3,7 +3,7 @@
 from ... import exact
 from ...errors import BridgeError
 from ...protocols import movilink, signed
-from ..control import Control, count_of, thousandths
+from ..interface.control import Control, count_of, thousandths
 from . import CONTROL_SOURCE, CONTROL_WORDS, FIRMWARE, OUTPUT_MAPPING, PO_ENABLED, RS485_CONTROL
 from .status import FIRST_FAULT, OUTPUT_ON, READY, SET_2, SPEED, STATUS, TROUBLE, is_fault
 from .terminals import Terminals
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from ..base import Drive
-    from ..catalog import Raw, Row
+    from ..interface.drive import Drive
+    from ..tables.catalog import Raw, Row
 
 SETPOINT_SOURCE, AUTO_RESET, RESPONSE, LOCK, MANUAL_RESET, RATED_CURRENT = 8461, 8618, 8612, 8595, 8617, 8361
 INPUT_MAPPING = (8307, 8308, 8309)

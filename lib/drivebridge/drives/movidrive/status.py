@@ -1,13 +1,13 @@
 """A MOVIDRIVE's state and fault history."""
 
-from ..status import coded, readings, state_text, trip
+from ..interface.status import coded, readings, state_text, trip
 from . import CONTROL_SOURCE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
+    from ..interface.drive import Drive
 
 STATUS, SPEED = 8310, 8318
 OUTPUT_ON, READY, SET_2, TROUBLE = 0x01, 0x02, 0x10, 0x20

@@ -4,8 +4,8 @@ from . import INPUTS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..catalog import Raw
-    from ..control import Control
+    from ..interface.control import Control
+    from ..tables.catalog import Raw
 
 # Each bank: the display of its levels, the bit of its first input, and the settings that give the inputs' functions.
 BASIC, OPTION = (INPUTS, 1, range(8335, 8340)), (8348, 0, range(8340, 8348))

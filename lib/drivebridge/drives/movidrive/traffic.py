@@ -2,7 +2,7 @@
 
 from ...protocols import Refusal, movilink, signed
 from ...protocols.movilink import ACYCLIC, CHANNEL_ALONE, READ, WRITE, WRITE_RAM
-from ..traffic import Traffic
+from ..interface.traffic import Traffic
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

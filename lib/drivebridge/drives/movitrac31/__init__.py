@@ -2,7 +2,7 @@
 
 from ...errors import BridgeError
 from ...protocols import Refusal, movitrac, signed
-from ..base import Drive, misfit
+from ..interface.drive import Drive, misfit
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from ...link import Link
     from ...protocols import Exchange
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 ONE = 100  # in BCD counts
 SAVE = 236  # P801, where 0 is on

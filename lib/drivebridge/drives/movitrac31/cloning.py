@@ -1,6 +1,6 @@
 """Backup and restore on the MOVITRAC 31."""
 
-from ..cloning import Cloning
+from ..interface.cloning import Cloning
 from . import SAVE
 
 

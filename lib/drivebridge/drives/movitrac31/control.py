@@ -1,7 +1,7 @@
 """Running a MOVITRAC 31 through its function bits, which are ORed with the terminals."""
 
 from ...errors import LINE_ERRORS, BridgeError
-from ..control import Control, thousandths
+from ..interface.control import Control, thousandths
 from . import FIRMWARE, INVERTER_TYPE, ONE, OUTPUT_STAGE, SAVE, WATCHDOG
 from .status import CLOCKWISE, COASTING, CONTROL_MODE, FREQUENCY, INHIBITED, RUNNING, SET_2, STATUS, STOPPING
 
@@ -9,8 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
-    from ..catalog import Raw, Row
+    from ..interface.drive import Drive
+    from ..tables.catalog import Raw, Row
 
 FUNCTION_BITS, SETPOINT, TERMINALS = 281, 223, 13
 LOCK, AUTO_RESET, KEYPAD_RESET, MANUAL = 202, 168, 166, 196

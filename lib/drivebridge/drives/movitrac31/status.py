@@ -1,14 +1,14 @@
 """A MOVITRAC 31's state and fault history."""
 
 from ... import exact
-from ..status import coded, readings, state_text, trip
+from ..interface.status import coded, readings, state_text, trip
 from . import ONE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
+    from ..interface.drive import Drive
 
 FREQUENCY, STATUS, CONTROL_MODE = 0, 284, 205
 SET_2, CLOCKWISE = 0x08, 0x10

@@ -3,7 +3,7 @@
 from ...errors import BridgeError
 from ...protocols import movitrac
 from ...protocols.movitrac import ACK, DATA_BYTES, ENQUIRY, NACK
-from ..traffic import Traffic
+from ..interface.traffic import Traffic
 from . import FACTORY_SETTING_STARTED, RAM_ONLY, decode
 
 TYPE_CHECKING = False

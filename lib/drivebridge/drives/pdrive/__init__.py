@@ -3,9 +3,9 @@
 from ... import exact
 from ...errors import BridgeError
 from ...protocols import modbus
-from ..catalog import ACCESS, UNIT
-from ..registers import MODEL, Registers
-from ..storing import refuse_to_store
+from ..interface.registers import MODEL, Registers
+from ..interface.storing import refuse_to_store
+from ..tables.catalog import ACCESS, UNIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ...protocols import Exchange
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 SOFTWARE, STORE, STATUS_WORD, STATION, BAUD_RATE, FORMAT, WATCHDOG = 31, 40, 250, 1146, 1306, 1307, 1308
 MODBUS_STATION = 2

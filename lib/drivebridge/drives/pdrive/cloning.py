@@ -1,11 +1,11 @@
 """Backup and restore on the pDRIVE."""
 
-from ..cloning import Cloning
+from ..interface.cloning import Cloning
 from . import MODBUS_STATION, STATION, STORE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 
 class PdriveCloning(Cloning):

@@ -3,8 +3,8 @@
 from ... import exact
 from ...errors import LINE_ERRORS, BridgeError
 from ...protocols import modbus, signed
-from ..catalog import NAME
-from ..control import Control, count_of, thousandths
+from ..interface.control import Control, count_of, thousandths
+from ..tables.catalog import NAME
 from . import MODBUS_STATION, OPERATION_RELEASED, STATION, STATUS_WORD
 from .status import FAULT, FREQUENCY, LOCKED, NO_OFF_2, NO_OFF_3, READY_TO_RUN, READY_TO_SWITCH_ON, RECEIVED_WORD
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-    from ..catalog import Raw, Row
+    from ..tables.catalog import Raw, Row
 
 CONTROL_WORD, MINIMUM, AUTO_RESET, RESPONSE, DELAY, CONTROL_SOURCE = 1309, 655, 891, 1303, 1304, 944
 REFERENCES, ACTUALS, FREE_BITS = 1323, 1360, 1397  # the first two: a count, then four registers for each word

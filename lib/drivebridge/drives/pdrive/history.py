@@ -1,14 +1,14 @@
 """A pDRIVE's fault memory, one whole record at a time."""
 
 from ...errors import BridgeError
-from ..status import coded, recorded
+from ..interface.status import coded, recorded
 from .status import FAULT_CAUSE, FAULT_COUNT, NOISE, RECORD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
+    from ..interface.drive import Drive
 
 FAULT_NUMBER, HOURS, MINUTES = 299, 301, 302
 READS = 4

@@ -2,14 +2,14 @@
 
 from ...errors import BridgeError
 from ...naming import counted
-from ..status import coded, state_text, trip
+from ..interface.status import coded, state_text, trip
 from . import OPERATION_RELEASED, STATUS_WORD
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..base import Drive
+    from ..interface.drive import Drive
 
 FREQUENCY, ALARM_CODE, TRIP_CODE, RECEIVED_WORD = 117, 43, 72, 230
 LIVE = {"rpm": 101, "current_a": 105, "current_percent": 106, "hz": FREQUENCY, "dc_link_v": 120}

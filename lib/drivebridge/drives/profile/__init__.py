@@ -2,12 +2,11 @@
 
 from ... import exact
 from ...errors import BridgeError
-from ...loading import load
-from ..catalog import ACCESS
-from ..registers import Registers, width
-from ..storing import refuse_to_store
+from ..interface.registers import Registers, width
+from ..interface.storing import refuse_to_store
+from ..tables.catalog import ACCESS
 from . import terms
-from .look import Look
+from .snapshot import Look
 from .tables import TABLE_FLAGS
 
 TYPE_CHECKING = False
@@ -17,8 +16,8 @@ if TYPE_CHECKING:
 
     from ...link import Link
     from ...protocols import Exchange
-    from .. import Station, Stations
-    from ..catalog import Raw, Row
+    from ..stations import Station, Stations
+    from ..tables.catalog import Raw, Row
     from .tables import Profile
 
 SAVE = 2 * terms.COIL  # To the jobs, the steps of `save` are one store command with this index.
@@ -35,7 +34,7 @@ class ProfileDrive(Registers):
     def __init__(self, drives: "Stations", family: "Profile", station: "Station", line: "dict[str, Any]") -> None:
         self.profile = family
         self.rules = rules = family.rules
-        self._edition = drives.profiles().editions.get(family.name)
+        self._edition = drives.profile_editions.get(family.name)
         self.most_registers = rules.one("block", self.most_registers)
         self.write_function = int(rules.one("write function", 0))
         self.address_index = rules.one("line registers", -1)
@@ -49,7 +48,7 @@ class ProfileDrive(Registers):
         link.gap_us = max(link.gap_us, self.rules.one("gap", 0) * 1000)
 
     def check(self) -> None:
-        if self._edition != self.drives.profiles().editions.get(self.family):
+        if self._edition != self.drives.profile_editions.get(self.family):
             raise BridgeError("cancelled", f"The profile `{self.family}` has changed meanwhile. Ask again.")
         super().check()
 
@@ -57,12 +56,11 @@ class ProfileDrive(Registers):
         return BridgeError("unsupported", f"The profile `{self.family}` {what}.")
 
     def part(self, name: str) -> "Any":
-        self.require_answers()
+        module = super().part(name)
         if name == "status" and not self.rules.tells_state():
             raise self.lacks("lists registers, and has no rows for the state: use `read` and `watch`")
         if name == "control" and not self.rules.can_stop():
             raise self.lacks(f"cannot run, stop or reset a motor: {self.rules.why_no_run()}")
-        module = load("drives.profile." + name)
         return module.Part(self) if name == "cloning" else module
 
     def look(self) -> Look:

@@ -1,14 +1,14 @@
 """Backup and restore by a profile."""
 
-from ..cloning import Cloning
+from ..interface.cloning import Cloning
 from . import SAVE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Container
 
-    from ..base import Drive
-    from ..catalog import Raw, Row
+    from ..interface.drive import Drive
+    from ..tables.catalog import Raw, Row
     from . import ProfileDrive
 
 

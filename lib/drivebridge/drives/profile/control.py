@@ -2,16 +2,16 @@
 
 from ... import exact
 from ...errors import LINE_ERRORS, BridgeError
-from ..catalog import ACCESS, NAME
-from ..control import LONGEST_WATCHDOG_MS, SHORTEST_WATCHDOG_MS, UNKNOWN, Control
-from ..registers import width
+from ..interface.control import LONGEST_WATCHDOG_MS, SHORTEST_WATCHDOG_MS, UNKNOWN, Control
+from ..interface.registers import width
+from ..tables.catalog import ACCESS, NAME
 from .rules import SPEEDS, STOPS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..catalog import Raw
+    from ..tables.catalog import Raw
     from . import ProfileDrive
     from .terms import Condition, Step
 

@@ -1,16 +1,12 @@
 """The profiles of one bridge: those that it ships with, and those that users have stored on it."""
 
-from ...errors import BridgeError
 from ...table import Table
-from .. import PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
+from ..families import PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
 from .tables import Profile, keys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from .. import Stations
+    from ..stations import Stations
 
 SHIPPED_FOLDER = "drives/profile/shipped/"
 MOST_IN_RAM = 6  # Any other is read from flash again.
@@ -25,7 +21,6 @@ class Library:
         self._drives = drives
         self._storage = drives.settings.storage
         self._loaded: list[Profile] = []  # The one that was loaded last is last.
-        self.editions: dict[str, int] = {}  # How often each stored profile has changed since the bridge started.
 
     def stored(self) -> list[str]:
         files = self._storage.names(PROFILE_FOLDER)
@@ -59,23 +54,7 @@ class Library:
 
     def forget(self, name: str) -> None:
         """Call it just before a stored profile's files change."""
-        self.editions[name] = self.editions.get(name, 0) + 1
+        editions = self._drives.profile_editions
+        editions[name] = editions.get(name, 0) + 1
         self._loaded = [profile for profile in self._loaded if profile.name != name]
         self._table_of(name).close()
-
-    async def recognise(self, line: "dict[str, Any]", guard: "Callable[[], None] | None") -> str | None:
-        proven = []
-        for name in self.names():
-            try:
-                if self.read(name).rules.has("identity"):
-                    drive: Any = self._drives.reach(dict(line, family=name), False)  # type: ignore[attr-defined]
-                    drive.guard, drive.link.attempts = guard, 1
-                    if await drive.is_proven():
-                        proven.append(name)
-            except BridgeError as error:
-                if error.code in ("cancelled", "busy"):
-                    raise
-            await self._drives.bus.make_way()
-        # A user's copy of a shipped profile is the better one. Of two of the user's, either might be wrong.
-        own = [name for name in proven if name not in SHIPPED_PROFILES] or proven
-        return own[0] if len(own) == 1 else None

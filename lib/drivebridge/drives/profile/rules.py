@@ -1,8 +1,8 @@
 """The rows of a profile that are no registers: what each holds, and whether together they prove a run safe."""
 
 from ... import exact
-from ..catalog import ACCESS, UNIT
-from ..control import LONGEST_WATCHDOG_MS, SHORTEST_WATCHDOG_MS
+from ..interface.control import LONGEST_WATCHDOG_MS, SHORTEST_WATCHDOG_MS
+from ..tables.catalog import ACCESS, UNIT
 from . import terms
 
 TYPE_CHECKING = False
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from ..catalog import Row
+    from ..tables.catalog import Row
 
 FORMAT = 1
 STATES = ("fault", "stopping", "running", "not_ready")  # The first whose condition holds is the state.

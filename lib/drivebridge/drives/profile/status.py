@@ -2,8 +2,8 @@
 
 from ... import exact
 from ...errors import BridgeError
-from ..catalog import UNIT
-from ..status import coded, state_text, trip
+from ..interface.status import coded, state_text, trip
+from ..tables.catalog import UNIT
 from .rules import READINGS
 
 TYPE_CHECKING = False
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from . import ProfileDrive
-    from .look import Look
+    from .snapshot import Look
 
 
 def _from_bits(drive: "ProfileDrive", name: str, register: int, raw: int) -> "dict[str, Any]":

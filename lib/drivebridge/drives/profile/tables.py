@@ -2,8 +2,8 @@
 
 from ...errors import BridgeError
 from ...table import ROOT, Table
-from .. import FAMILIES, Family
-from ..catalog import BITS, Catalog, Row, catalog, row_keys
+from ..families import FAMILIES, Family
+from ..tables.catalog import BITS, Catalog, Row, catalog, row_keys
 from . import terms
 from .rules import CODE_LISTS, FORMAT, OWN_LIST, Rules, is_list
 
@@ -71,8 +71,6 @@ class ProfileCatalog(Catalog):
 class Profile(Family):
     """Only its rules are in RAM, so its length costs no heap."""
 
-    package = "drives.profile"
-
     def __init__(self, name: str, file: str, root: str = ROOT) -> None:
         self.name = name
         self.table = ProfileCatalog(name, file, root)
@@ -98,6 +96,9 @@ class Profile(Family):
             if is_list(cells[0]):
                 break
             self.rules.add_cells(cells[0], cells[1:])
+
+    def package(self, name: str) -> str:
+        return "drives.profile"
 
     def catalog(self, name: str) -> Catalog:
         return self.table

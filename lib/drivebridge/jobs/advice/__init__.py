@@ -1,14 +1,14 @@
 """What may have caused a fault, and what to check first. It all comes from tables, and sends no frame."""
 
-from ...drives import common
-from ...drives.catalog import NAME
+from ...drives.tables import common
+from ...drives.tables.catalog import NAME
 from ...table import Table
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ...drives.catalog import Catalog
+    from ...drives.tables.catalog import Catalog
 
 KINDS = Table("jobs/advice/kinds", lambda cells: [cells[0] + b"\t"])
 CODES = Table("jobs/advice/codes", lambda cells: [cells[0] + b" " + code for code in cells[1].split()])

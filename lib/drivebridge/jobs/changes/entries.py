@@ -6,8 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ...drives.base import Drive
-    from ...drives.catalog import Raw, Row
+    from ...drives.interface.drive import Drive
+    from ...drives.tables.catalog import Raw, Row
     from .record import Change
 
 OPTIONS = ("set", "node", "table", "type")  # These say which value an index means.

@@ -1,8 +1,9 @@
 """Puts a user's writes into the record, with the values that they replace."""
 
-from ...drives.catalog import ACCESS, FLAGS
+from ...drives.tables.catalog import ACCESS, FLAGS
 from ...errors import BridgeError
-from .. import lending, starting, values
+from ..motion import loans
+from ..writing import start_risk, values
 from .entries import entry
 from .record import Record
 
@@ -12,8 +13,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ...context import Context
-    from ...drives.base import Drive
-    from ...drives.catalog import Raw, Row
+    from ...drives.interface.drive import Drive
+    from ...drives.tables.catalog import Raw, Row
     from .record import Change
 
 MAX_RESTORED = 16  # Of a longer restore the record names just the files.
@@ -62,7 +63,7 @@ class Log:
             return False
         if offer not in drive.station.fixes and (row.has("control") or (row.cell(FLAGS) and self._all_fixes())):
             try:
-                await (await starting.polled(drive)).look()
+                await (await start_risk.polled(drive)).look()
             except BridgeError:
                 return False
         return offer in drive.station.fixes
@@ -76,7 +77,7 @@ class Log:
                 raise
         change = entry(drive, row, old, raw, self._date)
         if fix:
-            change.update({"fix": True, "nameplate": await lending.nameplate(starting.own_control(drive))})
+            change.update({"fix": True, "nameplate": await loans.nameplate(start_risk.own_control(drive))})
         return change
 
     async def before(self, row: "Row", raw: "Raw") -> None:

@@ -5,7 +5,7 @@ from .record import Record
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ...context import Context
-    from ...drives.base import Drive
+    from ...drives.interface.drive import Drive
     from .record import Change
 
 

@@ -1,9 +1,9 @@
 """Uploading, checking, storing and removing a profile. A stored one is replaced only once the new one is whole."""
 
-from ...drives import FAMILIES, PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
+from ...drives.families import FAMILIES, PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
 from ...errors import BridgeError
 from ...storage import DRAFT, flash_error
-from ..settings_reader import Work
+from ..backups.settings_reader import Work
 from .drafts import Draft, TableDraft
 from .listing import describe
 from .reading import MAX_ROWS, Reading, too_many_rows
@@ -79,7 +79,7 @@ async def _replace(request: "Request", name: str, draft: TableDraft | None) -> N
         await loans.save()
     async with bridge.bus.idle():
         _require_unused(request, name)
-        bridge.drives.profiles().forget(name)
+        bridge.drives.profiles.forget(name)
         try:
             storage.remove(stem + ".idx")
             if draft:
@@ -117,7 +117,7 @@ async def _take_in(request: "Request", name: str, stores: bool) -> "dict[str, An
 
 
 def _require_room(request: "Request", name: str) -> None:
-    stored = request.bridge.drives.profiles().stored()
+    stored = request.bridge.drives.profiles.stored()
     _require_own(name, stored)
     _require_unused(request, name)
     if name not in stored and len(stored) >= MAX_PROFILES:
@@ -162,7 +162,7 @@ async def upload_piece(request: "Request", name: str, data: bytes, stores: bool)
 
 async def remove(request: "Request", name: str) -> list[str]:
     """Gives notes."""
-    stored = request.bridge.drives.profiles().stored()
+    stored = request.bridge.drives.profiles.stored()
     if name not in stored:
         _require_own(name, stored)
         raise BridgeError("bad_request", f"There is no stored profile `{name}`. `profiles` lists them.")

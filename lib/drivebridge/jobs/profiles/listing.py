@@ -1,7 +1,7 @@
 """What the profiles can do, and each one as a spreadsheet again."""
 
-from ...drives.catalog import BITS, CHOICES, PARAM, SCALE
 from ...drives.profile.tables import HEADING
+from ...drives.tables.catalog import BITS, CHOICES, PARAM, SCALE
 from ...errors import BridgeError
 from ...sheets.text import protect
 
@@ -36,7 +36,7 @@ def details(name: str, rules: "Rules") -> "dict[str, Any]":
 
 
 async def list_all(bridge: "Context") -> "list[dict[str, Any]]":
-    library = bridge.drives.profiles()
+    library = bridge.drives.profiles
     entries, stored = [], library.stored()
     for name in library.names():
         try:

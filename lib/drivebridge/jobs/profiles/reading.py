@@ -1,8 +1,8 @@
 """From a profile as somebody saved it to the lines of the bridge's own table. It holds one row at a time."""
 
+from ...drives.interface.registers import WIDTHS
 from ...drives.profile import terms
 from ...drives.profile.rules import CELLS, FORMAT, OWN_LIST, is_list
-from ...drives.registers import WIDTHS
 from ...errors import BridgeError
 from ...sheets.lines import MAX_ROW_BYTES, SEPARATORS, split
 from ...sheets.sheet import Sheet, bracketed

@@ -1,6 +1,6 @@
 """A profile's rules while it is taken in: which registers they name, and whether those fit their use."""
 
-from ...drives.catalog import ACCESS, SCALE, UNIT, Row
+from ...drives.interface.registers import WIDTHS
 from ...drives.profile import terms
 from ...drives.profile.rules import (
     COMMANDS,
@@ -13,7 +13,7 @@ from ...drives.profile.rules import (
     kinds,
 )
 from ...drives.profile.tables import coil_row
-from ...drives.registers import WIDTHS
+from ...drives.tables.catalog import ACCESS, SCALE, UNIT, Row
 from ...errors import BridgeError
 from ...table import MAX_LINE_BYTES
 from . import addresses

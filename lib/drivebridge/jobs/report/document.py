@@ -3,7 +3,7 @@
 from ... import VERSION
 from ...errors import BridgeError
 from ..changes import entries
-from ..status import READING_NAMES
+from ..live.status import READING_NAMES
 from .markup import date, pairs, remarks, tag, text
 from .plot import plot
 

@@ -3,9 +3,9 @@
 from ...errors import BridgeError
 from ..changes.record import Record
 from ..changes.warning import not_handed_back
-from ..history import read_faults
-from ..status import advised, read_status
-from ..trips.store import Store
+from ..live.fault_history import read_faults
+from ..live.status import advised, read_status
+from ..live.trip_store import Store
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""What every family provides to the jobs, and the code that families share for it."""

@@ -1,0 +1,110 @@
+"""What the bridge remembers of each address."""
+
+from ..errors import BridgeError
+from .families import protocol_family
+from .loan_notes import Loan, Loans
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from ..bus import Bus
+    from ..settings import Settings
+    from .families import Family
+
+MAX_STATIONS = 64
+CLAIM_WAIT_MS = 3000
+
+
+class Station:
+    """What the bridge remembers of one address."""
+
+    hears_line = False  # Frames to other drives may feed its watchdog too.
+
+    def __init__(self, family: "Family", address: int) -> None:
+        self.protocol = family.protocol
+        self.address = None if family.is_shared(address) else address  # None may be any drive of the protocol
+        self.counters: dict[str, int] = {}
+        self.last_damage = (0, 0)  # `bad_replies` and `replies`, when the first was last seen to grow
+        self.claimed = False  # a write, or a run's preparation, is at work
+        self.run: Any = None
+        self.temporaries: list[tuple[int, int]] = []  # the settings that are on loan now: index and own raw value
+        # These two are no sets, because MicroPython corrupts a set that runs out of heap while it grows.
+        self.ram_only: dict[int, bool] = {}  # indexes written to RAM alone
+        self.fixes: dict[tuple[int, int], bool] = {}  # A run has asked for these indexes and raw values.
+        self.wear: dict[Any, tuple[int, int]] = {}
+        self.notes: dict[str, Any] = {}  # the family's own
+
+    def overlaps(self, other: "Station") -> bool:
+        return self.protocol == other.protocol and (
+            None in (self.address, other.address) or self.address == other.address
+        )
+
+    def is_fed_by(self, other: "Station") -> bool:
+        """Whether frames to `other` must wait while this one's watchdog runs out. Another motor's never do."""
+        return self.overlaps(other) or (self.hears_line and not other.run)
+
+
+class Stations:
+    def __init__(self, bus: "Bus", settings: "Settings") -> None:
+        self.bus = bus
+        self.settings = settings
+        self.loans = Loans(settings.storage, bus)
+        self.stations: dict[tuple[str, int], Station] = {}
+        self.profile_editions: dict[str, int] = {}  # How often each stored profile has changed since the start.
+        self.silenced: list[Station] = []  # their watchdogs must run out, and any frame would feed them
+
+    def station_at(self, family: "Family", address: int, remember: bool) -> Station:
+        station = self.stations.get((family.protocol, address))
+        if station is None:
+            station = Station(family, address)
+            if remember:
+                self._forget_one_if_full()
+                self.stations[family.protocol, address] = station
+        return station
+
+    def _forget_one_if_full(self) -> None:
+        if len(self.stations) < MAX_STATIONS:
+            return
+        spare = [
+            (len(station.wear), key)
+            for key, station in self.stations.items()
+            if not (station.claimed or station.run or station.temporaries or station.ram_only)
+        ]
+        if not spare:
+            raise BridgeError("busy", f"The bridge is keeping track of {MAX_STATIONS} drives, which is its limit.")
+        del self.stations[min(spare)[1]]
+
+    def overlapping(self, station: Station) -> list[Station]:
+        return [other for other in self.stations.values() if other.overlaps(station)]
+
+    def loans_at(self, station: Station) -> list[Loan]:
+        """The loans noted for the drives that this station can reach, open or not, the newest first."""
+        return [
+            loan
+            for loan in self.loans.all
+            if protocol_family(loan.line["family"]).protocol == station.protocol
+            and station.address in (None, loan.line["address"])
+        ]
+
+    async def wait_until(self, free: "Callable[[], bool]", otherwise: str) -> None:
+        clock = self.bus.clock
+        started = clock.ticks_ms()
+        while not free():
+            if clock.ticks_diff(clock.ticks_ms(), started) > CLAIM_WAIT_MS:
+                raise BridgeError("busy", otherwise)
+            await clock.sleep_ms(10)
+
+    async def claim(self, station: Station) -> None:
+        """One change to a drive at a time. The caller clears `claimed`."""
+        await self.wait_until(
+            lambda: not any(other.claimed for other in self.overlapping(station)),
+            "Other writes to this drive are at work. Try again when they are done.",
+        )
+        station.claimed = True
+
+    def require_standstill(self, what: str) -> None:
+        """For work that could reach any drive on the line."""
+        if any(station.run for station in self.stations.values()):
+            raise BridgeError("busy", f"`{what}` is refused while the bridge runs or stops a motor.")

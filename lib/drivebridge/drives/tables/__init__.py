@@ -1,0 +1,1 @@
+"""A family's parameters and codes, and the values of their rows."""

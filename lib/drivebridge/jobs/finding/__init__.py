@@ -1,0 +1,1 @@
+"""Finding drives on the line, overhearing their traffic, and searching their parameters."""

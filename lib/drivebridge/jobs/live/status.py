@@ -1,0 +1,70 @@
+"""One shape of status for every family."""
+
+from ...exact import ratio
+from ..advice import advise
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ...drives.interface.drive import Drive
+
+READINGS = ("hz", "rpm", "current_a", "current_percent", "dc_link_v", "temperature_c")
+READING_NAMES = {
+    "hz": ("Frequency", "Hz"),
+    "rpm": ("Speed", "rpm"),
+    "current_a": ("Current", "A"),
+    "current_percent": ("Load", "%"),
+    "dc_link_v": ("DC link", "V"),
+    "temperature_c": ("Temperature", "°C"),
+}
+
+
+async def _warn_of_own_timeout(drive: "Drive", status: "dict[str, Any]") -> None:
+    """Adds a warning, if merely looking has armed a watchdog that is the drive's own."""
+    index = drive.watchdog_mark[0]
+    if index < 0 or not drive.watchdog_hears_reads or any(index == lent for lent, _ in drive.station.temporaries):
+        return
+    seconds = await drive.optional(index)
+    if not seconds:
+        return
+    note = (
+        f"The drive has its own bus timeout: {drive.known(index)} is {seconds} s. It may trip, and stop the machine, "
+        "once the bridge falls silent or is unplugged. Set that to 0 first, or keep reading until it may stop."
+    )
+    status.update({"own_timeout": True, "notes": status.get("notes", []) + [note]})
+
+
+async def read_status(drive: "Drive") -> "dict[str, Any]":
+    status: dict[str, Any] = {key: None for key in READINGS}
+    status["warnings"] = []
+    run = drive.station.run
+    found = await drive.part("status").read(drive)
+    if found["fault"] and found["fault"]["code"] == 0:  # A reset has come between the status word and the code.
+        found = await drive.part("status").read(drive)
+    status.update(found)
+    for loan in drive.drives.loans_at(drive.station):
+        drive.drives.loans.look_again(loan)
+    word = status["status_word"]
+    status["bits"] = [name for bit, name in drive.catalog.code_list("status_bits") if word >> bit & 1]
+    speed = ratio(status["rpm"] or status["hz"] or 0)[0]
+    status["direction"] = "forward" if speed > 0 else "reverse" if speed else None
+    status["held"] = bool(run and run.live and not run.reason)
+    if run and run.live and status["state"] == "running":
+        status["control"] = "bus"
+        if run.reason:
+            status["state"] = "stopping"
+    if not run:
+        await _warn_of_own_timeout(drive, status)
+    return status
+
+
+async def advised(drive: "Drive", status: "dict[str, Any]") -> "dict[str, Any]":
+    """The status with `advice` on its fault. A tripped drive is asked again and again, so the last advice is kept."""
+    fault, notes = status["fault"], drive.station.notes
+    if not fault:
+        return status
+    if notes.get("advice", ())[:2] != (drive.catalog, fault):
+        advice = await advise(drive.catalog, fault)
+        notes["advice"] = (drive.catalog, fault, dict(fault, advice=advice))
+    return dict(status, fault=notes["advice"][2])

@@ -1,0 +1,1 @@
+"""A write, its values, and whether it could start the motor."""
