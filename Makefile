@@ -3,7 +3,7 @@ VENV ?= .venv
 BOARD ?= pico
 BIN := $(VENV)/bin
 
-.PHONY: setup demo test test-rp2040 test-lwip test-packages test-home-assistant lint build image flash bench soak fuzz package.json chromium compiler peers
+.PHONY: setup demo test test-rp2040 test-lwip test-packages test-home-assistant lint lint-js build image flash bench soak fuzz package.json chromium compiler peers
 
 setup: $(VENV)/.installed-dev
 
@@ -46,10 +46,18 @@ $(HOME_ASSISTANT)/.installed:
 	$(HOME_ASSISTANT)/bin/python -m pip install --quiet homeassistant==2026.12.2 paho-mqtt==2.1.0
 	@touch $@
 
-lint: setup
+lint: setup lint-js
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+lint-js: .ci/javascript/node_modules
+	node .ci/javascript/check.js
+
+.ci/javascript/node_modules: .ci/javascript/package.json
+	@command -v npm > /dev/null || tools/apt-install nodejs npm
+	npm install --silent --no-package-lock --prefix .ci/javascript
+	@touch $@
 
 build: setup
 	$(BIN)/python -m drivebridge_tools.build $(BOARD)

@@ -1,3 +1,3 @@
 """Drivebridge's core: the same files on MicroPython and CPython."""
 
-VERSION = "1.0.0"
+VERSION = "2.0.0"
