@@ -97,7 +97,7 @@ def test_thirty_one_drives_cost_time_and_little_heap(tmp_path):
 
 def test_one_past_a_limit_is_refused(tmp_path):
     report = Report()
-    limits.check(tmp_path / "flash", size.HEAP, report, limits.LIMITS[:3] + limits.LIMITS[4:6])
+    limits.check(tmp_path / "flash", report, limits.LIMITS[:3] + limits.LIMITS[4:6])
     assert report.broken == []
 
 

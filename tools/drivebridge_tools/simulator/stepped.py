@@ -1,21 +1,19 @@
-"""The bridge on real MicroPython with a capped heap, against simulated drives on virtual time."""
+"""The whole bridge on real MicroPython with a capped heap, against simulated drives on virtual time."""
 
 import itertools
 import os
 import re
 import struct
 import subprocess
-import sys
 import tempfile
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from .. import build
 from ..errors import UserError
 from ..hosted.local import has_micropython
 from . import stepped_host as host
+from . import stepped_rom
 from .device import Device
 from .line import Line
 from .rig import Condition, Talker
@@ -25,14 +23,8 @@ HEAP_BLOCK_BYTES = 32  # on a 64-bit PC
 PIECE_BYTES = 1024
 GLANCE_SECONDS = 0.001
 EXIT_SECONDS = 10
-START = """
-import drivebridge_small, sys
-drivebridge_small.start()
-for name in ("drivebridge", "drivebridge.bridge", "drivebridge.storage"):
-    sys.modules[name] = drivebridge_small.need(name)
-import stepped_host
-stepped_host.main()
-"""
+ROOM_BYTES = 400_000  # The soaks get this much.
+ROOMY_BYTES = 2_000_000
 
 
 class Heap(NamedTuple):
@@ -46,14 +38,6 @@ class Heap(NamedTuple):
 
 class Ended(Exception):
     """The MicroPython process has ended, or one of the bridge's tasks has."""
-
-
-@cache
-def _image() -> tempfile.TemporaryDirectory[str]:
-    """The small install, which is the one that runs short of heap."""
-    folder = tempfile.TemporaryDirectory(prefix="stepped-")
-    build.build("pico_w", Path(folder.name), extra=Path(host.__file__))
-    return folder
 
 
 def blank_flash(path: Path) -> Path:
@@ -84,7 +68,8 @@ class Client(Talker):
 class Stepped(Client):
     """A USB client, as a Rig is. `flash` is a folder, or a file that holds a littlefs image."""
 
-    def __init__(self, flash: Path, *devices: Device, heap: str = "2M") -> None:
+    def __init__(self, flash: Path, *devices: Device, room: int = ROOMY_BYTES) -> None:
+        """`room` is the heap that is free once every module has been imported."""
         if not has_micropython():
             raise UserError("MicroPython has no wheel for this system.")
         self.line = Line(*devices)
@@ -99,14 +84,12 @@ class Stepped(Client):
         self._output = tempfile.TemporaryFile()  # noqa: SIM115
         (its_in, our_out), (our_in, its_out) = os.pipe(), os.pipe()
         self._in, self._out = open(our_in, "rb"), open(our_out, "wb")  # noqa: SIM115
-        command = [str(Path(sys.executable).with_name("micropython")), "-X", f"heapsize={heap}"]
         self._process = subprocess.Popen(
-            [*command, "-c", START, str(its_in), str(its_out), str(flash)],
+            [*stepped_rom.command(room), str(its_in), str(its_out), str(flash)],
             stdin=subprocess.DEVNULL,
             stdout=self._output,
             stderr=self._output,
             pass_fds=(its_in, its_out),
-            env={**os.environ, "MICROPYPATH": f".frozen:{_image().name}/lib"},
         )
         os.close(its_in)
         os.close(its_out)
@@ -156,7 +139,7 @@ class Stepped(Client):
                 case host.DROPPED:
                     self.dropped += 1
                 case host.TURN:
-                    self.turns.append(number)
+                    self.turns.append(number - stepped_rom.size())
                 case host.DIED:
                     raise Ended(f"A task has ended: {self._printed()}")
             if kind == until:
@@ -175,14 +158,13 @@ class Stepped(Client):
         self.line.advance(self.now)
         return condition()
 
-    def heap(self, bare: bool = False) -> Heap:
-        """`bare`: first unload every idle module, so that the figures do not depend on the last commands."""
-        self.tell(host.MEASURE, host.ALL_HEAP * bare)
+    def heap(self) -> Heap:
+        self.tell(host.MEASURE, 0)
         self._listen(host.HEAP)
         figures = re.search(r"total=(\d+).*used: (\d+), free: (\d+).*max free sz: (\d+)", self._printed(), re.DOTALL)
         assert figures, "MicroPython's mem_info has another format"
         allocated, used, free, largest = map(int, figures.groups())
-        return Heap(used, free, largest * HEAP_BLOCK_BYTES, allocated)
+        return Heap(used - stepped_rom.size(), free, largest * HEAP_BLOCK_BYTES, allocated)
 
     def trace(self, what: int) -> None:
         """At each turn of the event loop, add a figure to `turns`: stepped_host.ALLOCATED or IN_USE; 0 ends it."""

@@ -12,6 +12,7 @@ import sys
 
 from drivebridge.bridge import Bridge
 from drivebridge.storage import Storage
+from drivebridge_edges import web
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,7 +32,6 @@ TURN_US = 5
 SQUEEZED_TURN_US = 1000  # collections take time
 TURNS_BETWEEN_CALLS = 64
 NEVER = 1 << 50
-ALL_HEAP = 1 << 29
 TOKEN = "the-stepped-token"
 _asyncio: "Any" = asyncio  # with MicroPython's own names
 _gc: "Any" = gc
@@ -251,7 +251,6 @@ class Host:
             self._sessions[number] = self._bridge.connect(bool(pipe.body[0]), bool(pipe.body[1]))
             asyncio.create_task(self._speak(number, self._sessions[number]))  # noqa: RUF006
         elif kind == MEASURE:
-            sys.modules["drivebridge_small"].make_room(number)
             gc.collect()
             self._micropython.mem_info()
             pipe.put(HEAP, 0)
@@ -261,7 +260,6 @@ class Host:
             squeeze = self._squeeze
             squeeze.turns, squeeze.room, squeeze.duration_us = struct.unpack_from(SQUEEZE_FORMAT, pipe.body)
         elif kind == SERVE:
-            web = sys.modules["drivebridge_small"].need("drivebridge_edges.web")
             asyncio.create_task(web.serve(self._bridge, "127.0.0.1", number, lambda: TOKEN, b""))  # noqa: RUF006
 
     def _call(self, until: int) -> None:
@@ -302,7 +300,3 @@ def main() -> None:
     pipe, flash = Pipe(int(sys.argv[1]), int(sys.argv[2])), sys.argv[3]
     is_folder = os.stat(flash)[0] & 0x4000
     asyncio.run(Host(pipe, flash if is_folder else Flash(flash, pipe).mount("/flash")).run())
-
-
-if __name__ == "__main__":
-    main()

@@ -13,7 +13,7 @@ from ..free_port import free_port
 from ..simulator.catalogue import DEMO_DRIVES, device
 from ..simulator.faults import Fault
 from ..simulator.rig import Message, Talker
-from ..simulator.stepped import Heap, Stepped, blank_flash
+from ..simulator.stepped import ROOM_BYTES, Heap, Stepped, blank_flash
 from .report import Report
 from .transfer import download, upload
 from .truth import FAILURES, LONGEST_BATCH, Asker, name_of
@@ -21,7 +21,6 @@ from .visitor import Visitor
 
 COMMANDS = 100_000
 RECONNECTS = 2_000
-HEAP = "384k"
 LOOKS = 40  # at the heap
 QUARTERS = 4
 MOST_LOST_BYTES = 2048  # from the second quarter to the last; caches with a limit still fill in the first
@@ -190,10 +189,10 @@ class User:
 
 def run(share: float, seed: int) -> Report:
     report = Report()
-    looks: list[tuple[Heap, Heap]] = []
+    looks: list[Heap] = []
     with tempfile.TemporaryDirectory() as folder:
         drives = map(device, DEMO_DRIVES)
-        with Stepped(blank_flash(Path(folder, "flash")), *drives, heap=HEAP) as bridge:
+        with Stepped(blank_flash(Path(folder, "flash")), *drives, room=ROOM_BYTES) as bridge:
             user = User(bridge, Random(seed), report)
             user.warm_up()
             commands, reconnects = user.talker.commands, user.reconnects
@@ -206,14 +205,14 @@ def run(share: float, seed: int) -> Report:
                 bridge.wait(10)
                 bridge.flash_writes.clear()
                 report.require(not any(drive.commanded for drive in bridge.line.devices), "a motor was left running")
-                looks.append((bridge.heap(), bridge.heap(bare=True)))
-    report.table("Commands", "Reconnects", "Exchanges", "Heap")
-    report.row(user.talker.commands - commands, user.reconnects - reconnects, bridge.line.exchanges, HEAP)
-    report.table("Quarter", "Free without idle modules, most", "Least", "Largest free block, median", "Least")
+                looks.append(bridge.heap())
+    report.table("Commands", "Reconnects", "Exchanges")
+    report.row(user.talker.commands - commands, user.reconnects - reconnects, bridge.line.exchanges)
+    report.table("Quarter", "Free, most", "Least", "Largest free block, median", "Least")
     levels = []
     for number in range(QUARTERS):
         quarter = looks[number * LOOKS // QUARTERS : (number + 1) * LOOKS // QUARTERS]
-        free, largest = [bare.free for _, bare in quarter], [heap.largest for heap, _ in quarter]
+        free, largest = [heap.free for heap in quarter], [heap.largest for heap in quarter]
         levels.append((max(free), int(median(largest))))
         report.row(number + 1, levels[-1][0], min(free), levels[-1][1], min(largest))
     (free_then, block_then), (free_now, block_now) = levels[1], levels[-1]

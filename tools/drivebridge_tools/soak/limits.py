@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..simulator.catalogue import device
 from ..simulator.rig import Message
-from ..simulator.stepped import Stepped, blank_flash
+from ..simulator.stepped import ROOM_BYTES, Stepped, blank_flash
 from .report import Report
 from .transfer import upload
 
@@ -65,15 +65,15 @@ LIMITS: tuple[Limit, ...] = (
     ),
     ("Files", 64, "too_large", True, lambda b, n: upload(b, f"f{n}", b"x")),
     ("Bytes in a file", 512_000, "too_large", False, _file_size),
-    ("Blocks of 8 indexes in a file", 512, "too_large", False, _blocks),
+    ("Blocks of 16 indexes in a file", 2560, "too_large", False, _blocks),
 )
 
 
-def check(flash: Path, heap: str, report: Report, limits: tuple[Limit, ...] = LIMITS) -> None:
+def check(flash: Path, report: Report, limits: tuple[Limit, ...] = LIMITS) -> None:
     report.table("Limit", "Stated", "One more gets")
     for name, most, code, adds_up, attempt in limits:
         drives = [device(f"pdrive:{address + 1}") for address in range(MOTORS)]
-        with Stepped(blank_flash(flash), *drives, device("movidrive:1"), heap=heap) as bridge:
+        with Stepped(blank_flash(flash), *drives, device("movidrive:1"), room=ROOM_BYTES) as bridge:
             for number in range(1 if adds_up else most, most + 1):
                 reply = attempt(bridge, number)
                 report.require(reply["ok"], f"{name}: {number} gave {reply.get('error')}")

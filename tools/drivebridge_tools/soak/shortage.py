@@ -10,11 +10,10 @@ from random import Random
 from ..simulator import stepped_host
 from ..simulator.catalogue import DEMO_DRIVES, device
 from ..simulator.rig import Message
-from ..simulator.stepped import Client, Ended, Stepped, blank_flash
+from ..simulator.stepped import ROOM_BYTES, Client, Ended, Stepped, blank_flash
 from .report import Report
 from .truth import FAILURES, Asker, name_of
 
-HEAP = "400k"
 POINTS = 100  # for each scene and family
 LASTING_SHARE = 0.25  # of the points; at the others the shortage ends with the next collection
 LASTING_SECONDS = (0.05, 0.5, 4)
@@ -46,7 +45,7 @@ class Stage:
         self.drive = device(name)
         self.name = name_of(self.drive)
         self.asker = Asker(self.drive, chance)
-        self.bridge = Stepped(blank_flash(flash), self.drive, heap=HEAP)
+        self.bridge = Stepped(blank_flash(flash), self.drive, room=ROOM_BYTES)
         self.client: Client = self.bridge
         self.shortage_seconds = 0.0
         self.outcome = UNNOTICED

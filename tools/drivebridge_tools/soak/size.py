@@ -13,13 +13,12 @@ from drivebridge.protocols.vabus import MAX_NUMBER
 from ..simulator import stepped_host
 from ..simulator.catalogue import DEMO_DRIVES, device
 from ..simulator.device import Device
-from ..simulator.stepped import Stepped, blank_flash
+from ..simulator.stepped import ROOM_BYTES, Stepped, blank_flash
 from . import limits
 from .report import Report
 from .transfer import download, upload
 from .truth import name_of
 
-HEAP = "400k"
 USUAL_DRIVES, MANY_DRIVES = 4, 31
 USUAL_ROWS, TIMES = 300, 10
 ROUNDS = 3  # of polling
@@ -55,7 +54,7 @@ def drives(flash: Path, count: int) -> Costs:
     families = [name.partition(":")[0] for name in DEMO_DRIVES]
     devices = [device(f"{families[number % len(families)]}:{number // len(families) + 1}") for number in range(count)]
     costs: Costs = {}
-    with Stepped(blank_flash(flash), *devices, heap=HEAP) as bridge:
+    with Stepped(blank_flash(flash), *devices, room=ROOM_BYTES) as bridge:
         for number, drive in enumerate(devices):
             bridge.ok("add", name=f"drive {number}", family=drive.family, address=drive.address)
             bridge.ok("status", drive=f"drive {number}")
@@ -84,7 +83,7 @@ def _backup(flash: Path, times: float, chance: Random) -> Costs:
     drive = _bonfiglioli(times, chance)
     args = {"drive": name_of(drive), "file": "long"}
     costs: Costs = {}
-    with Stepped(blank_flash(flash), drive, heap=HEAP) as bridge:
+    with Stepped(blank_flash(flash), drive, room=ROOM_BYTES) as bridge:
         with _measured(bridge, costs, "`backup`, in rows", lambda: rows):
             rows: int = bridge.ok("backup", **args)["rows"]
         with _measured(bridge, costs, "`diff` with the drive", lambda: rows):
@@ -115,5 +114,5 @@ def run(share: float, seed: int) -> Report:
         usual = drives(flash, USUAL_DRIVES) | _backup(flash, 1, chance)
         large = drives(flash, MANY_DRIVES) | _backup(flash, 1 + (TIMES - 1) * share, chance)
         compare(usual, large, report)
-        limits.check(flash, HEAP, report)
+        limits.check(flash, report)
     return report
