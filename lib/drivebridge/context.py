@@ -3,7 +3,7 @@
 from . import jsontext
 from .bus import Bus
 from .drives.directory import Drives
-from .errors import BridgeError
+from .errors import BridgeError, as_bridge_error
 from .outbox import Outbox
 from .settings import Settings
 
@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 
 MAX_LINE_BYTES = 2048
 MAX_UNREAD_EVENTS = 48
+# What a `changed` event can name: each is the command that gives the new state.
+TOPICS = ("drives", "config", "profiles", "files", "changes", "trips", "favourites", "unplug", "job")
+_TOPIC_OF_STORED = {"backups": "files", "loans": "unplug"}  # Other stored files are named after their topic.
 
 
 class Context:
@@ -44,16 +47,18 @@ class Context:
         self.board = board
         self.queue_limit = queue_limit
         self.bus = Bus(port, clock, quiet_ms)
-        self.settings = Settings(storage, self.bus)
+        self.settings = Settings(storage, self.bus, self.changed)
         self.drives = Drives(self.bus, self.settings)
         self.sessions: list[Client] = []
         self.job: Request | None = None  # The one long job that is at work.
+        self.last_job: Request | None = None  # The last backup or restore, whose client may have missed its end.
         self.facts: dict[str, Any] = {}  # The edges add these to `hello`, such as `network`.
         self.on_config: list[Callable[[], None]] = []  # These are called after `config` has changed something.
         self.on_shutdown: list[Callable[[bool], Awaitable[None]]] = []  # These save what is still in RAM alone.
         self.date: Callable[[], str | None] = lambda: None  # An edge that knows the date puts it here.
         self.radio: Radio | None = None  # An edge puts it here while the Wi-Fi is on.
         self._shared: dict[object, Any] = {}
+        storage.on_change = self._stored
 
     def shared(self, kind: "Callable[[Context], Shared]") -> "Shared":
         """The bridge's one object of this class, made on first use. A job keeps there what outlives a request."""
@@ -76,15 +81,36 @@ class Context:
             if client.spoke:
                 client.tell(event)
 
+    def changed(self, topic: str) -> None:
+        """Tell the clients that `follow` to ask for one of TOPICS again. It takes no heap, and repeats merge."""
+        for client in self.sessions:
+            if client.follows:
+                client.news |= 1 << TOPICS.index(topic)
+                client.outbox.wake_reader()
+
+    def _stored(self, name: str) -> None:
+        stem = name.partition("/")[0].partition(".")[0]
+        if (topic := _TOPIC_OF_STORED.get(stem, stem)) in TOPICS:
+            self.changed(topic)
+
     async def run_job(self, request: "Request") -> "Any":
         """There is one line, so one long job works at a time."""
         if self.job:
             raise BridgeError("busy", f"`{self.job.command.name}` is at work. Wait for it, or `cancel` it.")
+        request.serial = self.clock.ticks_us()
         self.job = request
         try:
-            return await request.command.handler()(request)
+            request.outcome = await request.command.handler()(request)
+            return request.outcome
+        except Exception as error:
+            request.outcome, request.failed = as_bridge_error(error).describe(), True
+            raise
         finally:
             self.job = None
+            if request.reached:
+                if request.command.name == "backup" or "plan" in request.args:
+                    self.last_job = request
+                self.changed("job")
 
     def cancel_runs(self, name: str | None) -> None:
         """A stop has arrived: no `run` that came before it may start that drive; without a name, any drive."""
@@ -104,6 +130,8 @@ class Client:
         self.on_access_point = False  # The edge has seen it come through the bridge's own access point.
         self.spoke = False
         self.ended = False
+        self.follows = False  # It has asked for `changed` events.
+        self.news = 0  # A bit for each of TOPICS that it has yet to be told of.
         self.on_end: dict[object, Callable[[], None]] = {}  # These end its runs, watches and monitor.
         self.queue: list[Request] = []
         self.active: list[Request] = []
@@ -114,6 +142,16 @@ class Client:
             raise BridgeError("forbidden", "This works over USB only.")
         if access == "change" and not self.usb and self.bridge.settings["read_only"]:
             raise BridgeError("forbidden", "The network is read-only. Change that with `config` over USB.")
+
+    def take_news(self) -> str | None:
+        """The next `changed` event. These wait outside the outbox, so a slow client never loses one."""
+        if self.news:
+            for place, topic in enumerate(TOPICS):
+                if self.news >> place & 1:
+                    line = jsontext.dumps({"event": "changed", "what": topic})
+                    self.news ^= 1 << place
+                    return line
+        return None
 
     def is_behind(self) -> bool:
         return self.outbox.is_behind()
@@ -132,6 +170,12 @@ class Client:
 
 
 class Request:
+    # Only a long job sets these.
+    serial = 0  # It tells one job from another, also across clients and restarts.
+    reached: "dict[str, Any]" = {}  # Its latest progress.
+    outcome: "Any" = None
+    failed = False
+
     def __init__(self, session: Client, identity: "Any", command: "Command", args: "dict[str, Any]") -> None:
         self.session = session
         self.bridge = session.bridge
@@ -155,4 +199,7 @@ class Request:
 
     def progress(self, done: int, total: int, **more: "Any") -> None:
         """Tell the client how far the job is, unless it is behind."""
-        self.session.offer(dict(more, event="progress", job=self.id, done=done, total=total))
+        if not self.reached:  # A job that is over at once, such as one piece of an upload, is no news.
+            self.bridge.changed("job")
+        self.reached = dict(more, done=done, total=total)
+        self.session.offer(dict(self.reached, event="progress", job=self.id))

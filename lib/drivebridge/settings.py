@@ -10,6 +10,7 @@ from .storage import Storage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from .bus import Bus
@@ -47,9 +48,10 @@ def new_secrets() -> dict[str, str]:
 
 
 class Settings:
-    def __init__(self, storage: Storage, bus: "Bus") -> None:
+    def __init__(self, storage: Storage, bus: "Bus", changed: "Callable[[str], None]") -> None:
         self.storage = storage
         self._bus = bus
+        self._changed = changed
         self.values = dict(DEFAULTS)
         self.problem: str | None = None  # This says why the file was not used, and `hello` shows it.
         if storage.size(FILE) is not None:
@@ -86,6 +88,8 @@ class Settings:
             self.storage.replace(FILE, [json.dumps(dict(values, format=FORMAT)).encode()], bool(self.problem))
             self.values = values
             self.problem = None
+            for key in changes:
+                self._changed("drives" if key == "drives" else "config")
 
     async def ensure_secrets(self) -> None:
         """Make the secrets that are still missing. On an ESP32, call it with the radio on: that feeds `urandom`."""

@@ -6,7 +6,7 @@ from .errors import BridgeError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Callable, Iterable
     from typing import BinaryIO
 
 NO_SPACE = 28
@@ -27,6 +27,7 @@ class Storage:
 
     def __init__(self, root: str) -> None:
         self._root = root.rstrip("/") + "/"
+        self.on_change: Callable[[str], None] = lambda name: None  # It hears of each file that is put in place or goes.
 
     def path(self, name: str) -> str:
         """For code that opens its files itself."""
@@ -49,6 +50,7 @@ class Storage:
 
     def publish(self, name: str) -> None:
         """Put the closed draft in place. On littlefs a power cut leaves the old file or the new."""
+        self.on_change(name)
         getattr(os, "replace", os.rename)(self._root + name + DRAFT, self._root + name)
 
     def replace(self, name: str, pieces: "Iterable[bytes]", keep_old: bool) -> None:
@@ -74,6 +76,8 @@ class Storage:
 
     def remove(self, name: str) -> None:
         if self.size(name) is not None:
+            if not name.endswith(DRAFT):
+                self.on_change(name)
             os.remove(self._root + name)
 
     def names(self, folder: str) -> list[str]:

@@ -50,7 +50,7 @@ class Session(Client):
     async def next_line(self) -> str | None:
         """The next reply or event, without a line end. None once the session has ended and all is said."""
         owed = self._scheduler.owed
-        while (line := self.outbox.take()) is None:
+        while (line := self.take_news() or self.outbox.take()) is None:
             if owed:  # An edge that gets a MemoryError here asks again.
                 self.outbox.put(lines.failure(owed[0], MemoryError()))
                 owed.pop(0)
@@ -67,6 +67,7 @@ class Session(Client):
         if self._splitter.unfinished:
             self.feed(b"\n")
         self.ended = True
+        self.follows, self.news = False, 0
         # The rest stops the client's motors, so it allocates nothing: it has to work when memory has run out.
         if self.lasting:
             _cancel_streams(self.queue)
