@@ -60,11 +60,11 @@ lint-js: .ci/javascript/node_modules
 	@touch $@
 
 build: setup
-	$(BIN)/python -m drivebridge_tools.build $(BOARD)
+	$(BIN)/python -m drivebridge_tools.install.files $(BOARD)
 
 # MICROPYTHON names a checkout to build in. FIRMWARE names MicroPython's board, where a carrier takes several.
 image: setup $(if $(MICROPYTHON),,compiler)
-	$(BIN)/python -m drivebridge_tools.image $(BOARD) $(if $(MICROPYTHON),--micropython '$(MICROPYTHON)') $(if $(FIRMWARE),--firmware '$(FIRMWARE)')
+	$(BIN)/python -m drivebridge_tools.install.image $(BOARD) $(if $(MICROPYTHON),--micropython '$(MICROPYTHON)') $(if $(FIRMWARE),--firmware '$(FIRMWARE)')
 
 flash: setup
 	$(BIN)/drivebridge flash --board $(BOARD) $(if $(DEVICE),--device '$(DEVICE)')
@@ -79,7 +79,7 @@ fuzz: setup $(VENV)/.installed-fuzz
 	$(BIN)/python -m drivebridge_tools.fuzz
 
 package.json: setup
-	$(BIN)/python -m drivebridge_tools.build --package-json > $@.new && mv $@.new $@
+	$(BIN)/python -m drivebridge_tools.install.files --package-json > $@.new && mv $@.new $@
 
 COMPILER := gcc-arm-none-eabi libnewlib-arm-none-eabi libstdc++-arm-none-eabi-newlib cmake gcc g++ libc6-dev xz-utils bzip2
 

@@ -8,7 +8,7 @@ from drivebridge import table
 from drivebridge.drives.tables.catalog import ACCESS, BITS, CHOICES, DEFAULT, FLAGS, catalog
 from drivebridge.jobs.writing import values
 from drivebridge.table import MAX_LINE_BYTES
-from drivebridge_tools import sources
+from drivebridge_tools.install import sources
 from families import every_family
 
 KNOWN_FLAGS = {"action", "control", "link", "motion", "guard", "volatile", "stopped", "sets", "later", "rated"}

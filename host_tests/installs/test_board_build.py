@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 
 import drivebridge
-from drivebridge_tools import build, qr
+from drivebridge_tools import qr
 from drivebridge_tools.errors import UserError
+from drivebridge_tools.install.boards import boards, describe
+from drivebridge_tools.install.files import board_files, mip_package, write_files
 
 ROOT = Path(__file__).parents[2]
 SECRETS = {"wifi": "ap", "ap_ssid": "Plant;7", "ap_password": "pass:word", "token": "a&b c", "join_ssid": "Works"}
@@ -18,12 +20,12 @@ SECRETS = {"wifi": "ap", "ap_ssid": "Plant;7", "ap_password": "pass:word", "toke
 
 @pytest.fixture(scope="module")
 def pico():
-    return build.files("pico2")
+    return board_files("pico2")
 
 
-@pytest.mark.parametrize("name", build.boards())
+@pytest.mark.parametrize("name", boards())
 def test_a_board_file_has_usable_pins_and_is_documented(name):
-    board = build.describe(name)
+    board = describe(name)
     keys = {"NAME", "PLATFORM", "CHIPS", "FIRMWARE", "ON_STOCK", "RADIO", "UART", "TX", "RX", "DE", "ENABLE"}
     assert {key for key in board if key.isupper()} == keys
     assert board["NAME"] == name
@@ -40,7 +42,7 @@ def test_a_board_file_has_usable_pins_and_is_documented(name):
 
 def test_an_unknown_board_lists_the_known_ones():
     with pytest.raises(UserError, match=r"no board `\.\./pico`.*pico_w"):
-        build.describe("../pico")
+        describe("../pico")
 
 
 def test_all_but_main_is_bytecode_and_each_table_has_its_index(pico):
@@ -53,7 +55,7 @@ def test_all_but_main_is_bytecode_and_each_table_has_its_index(pico):
 
 
 def test_only_a_board_with_a_radio_gets_the_server_and_the_page(pico):
-    radio = build.files("pico2_w")
+    radio = board_files("pico2_w")
     extra = radio.keys() - pico.keys()
     assert {
         "lib/microdot/websocket.mpy",
@@ -62,21 +64,21 @@ def test_only_a_board_with_a_radio_gets_the_server_and_the_page(pico):
     } <= extra
     assert gzip.decompress(radio["lib/drivebridge_edges/page.html.gz"]).lower().startswith(b"<!doctype html")
     assert not [name for name in radio if "/page/" in name]
-    assert build.files("pico2", web=True).keys() == radio.keys()
+    assert board_files("pico2", web=True).keys() == radio.keys()
 
 
 def test_a_build_replaces_an_earlier_one_and_nothing_else(tmp_path, pico):
-    folder = build.build("pico2", tmp_path / "pico")
+    folder = write_files("pico2", tmp_path / "pico")
     (folder / "lib/drivebridge/stale.mpy").touch()
-    build.build("pico2", folder)
+    write_files("pico2", folder)
     assert {path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()} == pico.keys()
     with pytest.raises(UserError, match="something other than a build"):
-        build.build("pico2", tmp_path)
+        write_files("pico2", tmp_path)
 
 
 def test_package_json_is_up_to_date():
-    assert (ROOT / "package.json").read_text() == build.mip_package(), "run `make package.json`"
-    urls = json.loads(build.mip_package())["urls"]
+    assert (ROOT / "package.json").read_text() == mip_package(), "run `make package.json`"
+    urls = json.loads(mip_package())["urls"]
     assert ["drivebridge/bridge.py", "lib/drivebridge/bridge.py"] in urls
 
 

@@ -8,11 +8,12 @@ import pytest
 from drivebridge import table
 from drivebridge_edges import leftovers
 from drivebridge_edges.chip import chip_of
-from drivebridge_tools import boards, build, image, sources
 from drivebridge_tools.errors import UserError
-from drivebridge_tools.flash import check_interpreter
-from drivebridge_tools.image import formats, recipe, workshop
-from drivebridge_tools.image.packing import packed_tables
+from drivebridge_tools.install import boards, image, sources
+from drivebridge_tools.install.files import board_files
+from drivebridge_tools.install.flash import check_interpreter
+from drivebridge_tools.install.image import formats, recipe, workshop
+from drivebridge_tools.install.image.packing import packed_tables
 
 APPLICATION_ROOM = 0x1F0000
 # It keeps what it was given, and copies a finished build into place.
@@ -197,7 +198,7 @@ def test_a_board_with_room_gets_the_code_as_written():
     assert roomy == {"pico2", "pico2_w", "waveshare_esp32s3"}
     assert boards.stock_install("pico_rs232", heap_bytes=460_000) == "files"
     assert boards.stock_install("waveshare_esp32s3", heap_bytes=250_000) == "small"
-    files = build.files("pico2_w")
+    files = board_files("pico2_w")
     assert b"_send_polled" in files["lib/drivebridge_edges/console.mpy"]
     assert {"lib/microdot/websocket.mpy", "lib/drivebridge_edges/page.html.gz"} <= files.keys()
     assert not [name for name in files if "small" in name or "packed" in name]

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from backup_user import small_file
-from drivebridge_tools import build
+from drivebridge_tools.install.files import write_files
 from drivebridge_tools.simulator.catalogue import DEMO_DRIVES
 from page_user import quick_drive
 
@@ -34,7 +34,7 @@ def share_time(user, board):
 
 @pytest.fixture
 def small_install(tmp_path):
-    return build.build("pico_w", tmp_path / "flash")
+    return write_files("pico_w", tmp_path / "flash")
 
 
 def jog(user, board, drive, until, seconds):

@@ -42,5 +42,5 @@ def test_an_installed_package_reads_a_drive_and_builds_for_a_board(source, tmp_p
     assert json.loads(reply.splitlines()[-1])["result"]["value"] == 25.5
 
     for board in ("pico_w", "pico2_w"):
-        run(tmp_path, python, "-m", "drivebridge_tools.build", board)
+        run(tmp_path, python, "-m", "drivebridge_tools.install.files", board)
         assert (tmp_path / "build" / board / "lib/drivebridge_edges/page.html.gz").stat().st_size

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 
 from drivebridge.drives.families import FAMILIES
-from drivebridge_tools.boards import boards, describe
+from drivebridge_tools.install.boards import boards, describe
 from drivebridge_tools.wiring.drawing import draw
 from drivebridge_tools.wiring.pictures import pictures
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from drivebridge_tools import build, image
+from drivebridge_tools.install import image
+from drivebridge_tools.install.files import board_files
 from drivebridge_tools.simulator.line import Line
 from drivebridge_tools.virtual_pico import VirtualPico
 from rig import Talker
@@ -40,7 +41,7 @@ class Board(Talker):
 
 @cache
 def stock_files(install, board="pico"):
-    return build.files(board, plain=install == "files")
+    return board_files(board)
 
 
 @pytest.fixture

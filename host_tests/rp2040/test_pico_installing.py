@@ -10,9 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from drivebridge_tools import build, image
 from drivebridge_tools.errors import UserError
-from drivebridge_tools.flash import flash
+from drivebridge_tools.install import image
+from drivebridge_tools.install.files import board_files, mip_package
+from drivebridge_tools.install.flash import flash
 from drivebridge_tools.simulator.catalogue import device
 
 ROOT = Path(__file__).parent.parent.parent
@@ -88,7 +89,7 @@ def test_an_image_over_the_release_keeps_what_is_the_users_and_clears_the_rest(b
 def test_flash_over_the_release_leaves_none_of_its_modules(boot):
     board = boot(files=release_files(), extra=USERS_FILES)
     flash("pico", board.pico.device)
-    assert files_on(board) == {*build.files("pico"), *USERS_FILES}
+    assert files_on(board) == {*board_files("pico"), *USERS_FILES}
 
 
 def test_flash_recognises_an_image_and_says_how_to_update_it(boot):
@@ -103,7 +104,7 @@ def test_flash_recognises_an_image_and_says_how_to_update_it(boot):
 
 
 def test_a_build_for_another_chip_refuses_to_start(boot):
-    board = boot(files=build.files("pico2"))
+    board = boot(files=board_files("pico2"))
     board.wait(1)
     board.feed(b"\x04")  # The first start was over before USB was up.
     board.until(lambda: "do not fit this RP2040" in "".join(board.text), timeout=5)
@@ -124,7 +125,7 @@ def test_flash_installs_on_a_new_board(boot):
 
 
 def test_flash_updates_a_running_bridge_and_keeps_what_is_the_users(boot, capsys):
-    built = build.files("pico")
+    built = board_files("pico")
     kept = USERS_FILES | {"backups/pump.csv": b"a backup"}
     stale = ["lib/drivebridge/gone.mpy", "lib/drivebridge/old/gone.mpy", "lib/microdot.py"]
     outdated = {"lib/drivebridge/drives/pdrive/codes.tsv": b"an older table"}
@@ -164,7 +165,7 @@ def test_mpremote_gets_in_past_a_partial_line_and_settings_survive_a_reset(boot)
 
 def test_the_sources_that_mip_installs_make_a_working_bridge(boot):
     """They are for boards with more flash than the virtual Pico has, so it gets them without the jobs' folders."""
-    urls = [*json.loads(build.mip_package())["urls"], ("drivebridge_board.py", "boards/pico.py")]
+    urls = [*json.loads(mip_package())["urls"], ("drivebridge_board.py", "boards/pico.py")]
     files = {f"lib/{name}": (ROOT / source).read_bytes() for name, source in urls if not re.search("jobs/.*/", name)}
     board = boot(device("movitrac31:12"), files=files, extra={"main.py": (ROOT / "firmware/main.py").read_bytes()})
     assert board.ok("read", drive="movitrac31:12", param="P001")["value"] == Decimal("25.5")

@@ -1,6 +1,6 @@
 """A table as an image holds it: constants in flash, at about a third of its size, with no file to read.
 
-All tables share one dictionary of phrases. `drivebridge_tools.image.packing` writes them.
+All tables share one dictionary of phrases. `drivebridge_tools.install.image.packing` writes them.
 """
 
 TYPE_CHECKING = False

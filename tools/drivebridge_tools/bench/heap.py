@@ -15,7 +15,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import build, virtual_pico_w
+from .. import virtual_pico_w
+from ..install.files import board_files
 from ..simulator.catalogue import DEMO_DRIVES, device
 from ..simulator.line import Line
 from ..virtual_pico import VirtualPico
@@ -186,7 +187,7 @@ def bench(line: Line, install: str = "image", uf2: Path | None = None) -> Iterat
     files: dict[str, bytes] = {}
     layout: dict[str, Any] = {}
     if install == "small":
-        files = build.files("pico", web=True, extra=probe) | {"main.py": main}
+        files = board_files("pico", web=True, extra=probe) | {"main.py": main}
     else:
         # The web modules do not fit a Pico's image, so this is the one with a Pico W's flash layout.
         extra = {probe.name: probe.read_bytes(), "main.py": main, "boot.py": b""}

@@ -7,7 +7,7 @@ import statistics
 from collections.abc import Iterator
 from typing import Any
 
-from .. import image
+from ..install import image
 from ..simulator.catalogue import DEMO_DRIVES, device
 from ..simulator.device import Device
 from ..simulator.line import Frame, Line, required_gap

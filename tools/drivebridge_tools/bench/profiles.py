@@ -5,7 +5,7 @@ import statistics
 import time
 from collections.abc import Iterator
 
-from .. import image
+from ..install import image
 from ..simulator.catalogue import device
 from ..simulator.line import Line
 from ..simulator.modbus import ModbusDevice

@@ -125,8 +125,8 @@ def flash(
     ] = None,
 ) -> None:
     """Install the firmware on a board that has MicroPython. Settings and backups stay."""
-    from ..boards import boards
-    from ..flash import flash as install
+    from ..install.boards import boards
+    from ..install.flash import flash as install
 
     if board is None:
         raise UserError(f"Name the board with --board: {', '.join(boards())}.")

@@ -10,7 +10,7 @@ from typing import IO
 
 from mpremote.romfs import VfsRomWriter
 
-from .. import sources
+from ..install import sources
 from . import stepped_host
 
 HOST = Path(stepped_host.__file__)

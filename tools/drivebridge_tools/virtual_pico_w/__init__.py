@@ -17,9 +17,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Self
 
-from .. import image
-from ..boards import FIRMWARES
-from ..image import recipe
+from ..install import image
+from ..install.boards import FIRMWARES
+from ..install.image import recipe
 from ..simulator.line import Line
 from ..simulator.rig import Condition, Talker
 from ..virtual_pico import VirtualPico, parts

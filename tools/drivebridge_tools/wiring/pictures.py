@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..boards import describe
+from ..install.boards import describe
 from .drawing import BLUE, GREEN, INK, ORANGE, PURPLE, RED, Box, Face, Picture, Wire
 
 BRIDGE, BRIDGE_RS232 = Box("Bridge", "or USB adapter"), Box("Bridge", "with a MAX3232")

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from ...errors import UserError
 from .. import sources
-from ..errors import UserError
 from .packing import packed_tables
 
 TRIMMED_RP2 = Path(__file__).with_name("trimmed_rp2.h")

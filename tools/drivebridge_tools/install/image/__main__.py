@@ -1,16 +1,16 @@
-"""Write a board's firmware image: `python -m drivebridge_tools.image BOARD`."""
+"""Write a board's firmware image: `python -m drivebridge_tools.install.image BOARD`."""
 
 import argparse
 import shutil
 import sys
 from pathlib import Path
 
-from ..errors import UserError
+from ...errors import UserError
 from . import build
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m drivebridge_tools.image", description="Build a firmware image.")
+    parser = argparse.ArgumentParser(description="Build a firmware image.")
     parser.add_argument("board")
     parser.add_argument("--micropython", type=Path, metavar="DIR", help="a MicroPython checkout to build in")
     parser.add_argument("--firmware", help="MicroPython's name for the board, such as RPI_PICO_W under a carrier")

@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ..errors import UserError
+from ...errors import UserError
 from .workshop import CACHE, locked, run
 
 SUITE = "trixie"  # it has MicroPython 1.25, the oldest that the bridge supports

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import drivebridge_edges
 
-from .errors import UserError
+from ..errors import UserError
 
 _FIRMWARE_FOLDER = Path(drivebridge_edges.__file__).parent.parent
 # A wheel carries main.py and boards/ in a folder of their own.

@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import UserError
+from ...errors import UserError
 
 CACHE = Path(os.environ.get("DRIVEBRIDGE_CACHE", Path.home() / ".cache/drivebridge")).resolve()
 LINES_SHOWN = 40  # of a failed program's output

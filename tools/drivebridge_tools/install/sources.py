@@ -16,8 +16,8 @@ from drivebridge.drives.tables import common
 from drivebridge.jobs import advice
 from drivebridge.table import Table
 
+from ..errors import UserError
 from .boards import BOARDS
-from .errors import UserError
 
 CORE = Path(drivebridge.__file__).parent
 EDGES = Path(drivebridge_edges.__file__).parent

@@ -15,15 +15,15 @@ from rich.progress import Progress
 from drivebridge_edges.chip import chip_of
 from drivebridge_edges.leftovers import ENDINGS, OUR_NAMES
 
-from . import build
+from ..client import Client
+from ..errors import UserError
+from ..hosted.serial_port import open_serial
+from ..ports import choices
+from ..qr import show_access
+from ..transports import CONSOLE_BAUD, find_board, open_device
 from .boards import boards, describe, fits
-from .client import Client
-from .errors import UserError
-from .hosted.serial_port import open_serial
-from .ports import choices
-from .qr import show_access
+from .files import board_files
 from .sources import EDGES
-from .transports import CONSOLE_BAUD, find_board, open_device
 
 OLDEST_MICROPYTHON = (1, 25)
 MPY_VERSION = 6
@@ -104,8 +104,7 @@ def _files_for(link: SerialTransport, board: str) -> dict[str, bytes]:
     frozen = link.eval("frozen_install()")
     if frozen == "image":
         raise UserError(_how_to_update_image(board, platform))
-    # Code that was frozen with firmware/manifest.py needs the tables and main.py of the files install.
-    return build.files(board, plain=frozen == "files", heap_bytes=link.eval("gc.mem_free() + gc.mem_alloc()"))
+    return board_files(board)
 
 
 def _owned() -> list[str]:

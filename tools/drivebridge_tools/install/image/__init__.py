@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+from ...errors import UserError
 from ..boards import FIRMWARES, describe, fits
-from ..errors import UserError
 from . import debian, formats, recipe
 from .recipe import Additions
 from .workshop import CACHE, locked, mirror, run

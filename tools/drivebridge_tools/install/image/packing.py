@@ -10,7 +10,7 @@ from itertools import accumulate
 from drivebridge.packed import LINES_PER_START, WORD_VALUES
 from drivebridge.table import Table, hashed_keys
 
-from ..errors import UserError
+from ...errors import UserError
 from .phrases import compress
 
 

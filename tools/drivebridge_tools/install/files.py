@@ -1,4 +1,4 @@
-"""A board's whole filesystem, for stock MicroPython: `python -m drivebridge_tools.build BOARD`."""
+"""A board's whole filesystem, for stock MicroPython: `python -m drivebridge_tools.install.files BOARD`."""
 
 import argparse
 import json
@@ -8,8 +8,8 @@ from pathlib import Path
 
 import drivebridge
 
+from ..errors import UserError
 from .boards import MAIN, boards, describe
-from .errors import UserError
 from .sources import CORE, EDGES, compile_module, library, sources
 
 CHECKOUT = EDGES.parent.parent
@@ -21,22 +21,19 @@ def _compiled(name: str, content: bytes) -> tuple[str, bytes]:
     return f"lib/{name}", content
 
 
-def files(
-    board: str, web: bool | None = None, plain: bool = False, extra: Path | None = None, heap_bytes: int | None = None
-) -> dict[str, bytes]:
+def board_files(board: str, web: bool | None = None, extra: Path | None = None) -> dict[str, bytes]:
     """Each file of the board by its path.
 
-    `web` overrides whether the server and the page are among them. `plain` asks for the files install where the
-    board would get the small one. `extra` is a further module for /lib. `heap_bytes` is the board's, if known.
+    `web` overrides whether the server and the page are among them. `extra` is a further module for /lib.
     """
     contents = library(board, describe(board)["RADIO"] if web is None else web, "files")
     made = {"main.py": MAIN.read_bytes()} | dict(_compiled(name, content) for name, content in contents.items())
     return made | dict([_compiled(extra.name, extra.read_bytes())] if extra else [])
 
 
-def build(board: str, folder: Path, web: bool | None = None, plain: bool = False, extra: Path | None = None) -> Path:
+def write_files(board: str, folder: Path, web: bool | None = None, extra: Path | None = None) -> Path:
     """Write the files into `folder`, in place of an earlier build."""
-    made = files(board, web, plain, extra)
+    made = board_files(board, web, extra)
     if folder.exists() and any(folder.iterdir()):
         if not (folder / "lib" / CORE.name).is_dir():
             raise UserError(f"{folder} holds something other than a build. Name an empty folder.")
@@ -61,13 +58,12 @@ def main() -> None:
     choice.add_argument("--package-json", action="store_true", help="print package.json for mip instead")
     parser.add_argument("--into", type=Path, help="the folder; build/BOARD by default")
     parser.add_argument("--web", action="store_true", default=None, help="with the web modules, also without a radio")
-    parser.add_argument("--plain", action="store_true", help="the code as written, into build/BOARD-plain by default")
     args = parser.parse_args()
     if args.package_json:
         print(mip_package(), end="")
         return
     try:
-        folder = build(args.board, args.into or Path("build", args.board + "-plain" * args.plain), args.web, args.plain)
+        folder = write_files(args.board, args.into or Path("build", args.board), args.web)
     except UserError as error:
         sys.exit(str(error))
     sizes = [path.stat().st_size for path in folder.rglob("*") if path.is_file()]

@@ -4,7 +4,7 @@ import struct
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import UserError
+from ...errors import UserError
 
 FLASH_ADDRESS = 0x10000000
 UF2_FAMILIES = {"RP2040": 0xE48BFF56, "RP2350": 0xE48BFF59}

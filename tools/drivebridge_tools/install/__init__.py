@@ -1,0 +1,1 @@
+"""Getting the bridge onto a board: as files for stock MicroPython, or as an image."""
