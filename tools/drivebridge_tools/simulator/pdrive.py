@@ -26,6 +26,7 @@ ONLY_WHEN_STOPPED = frozenset({397, MACRO, *range(528, 551), SOFTWARE_RESET, *ra
 # Actions that read 0 again once they are done. The others, such as forcing, stay as written.
 ONE_SHOT = frozenset({STORE, 162, 397, 398, MACRO, SOFTWARE_RESET, *range(1801, 1807), 1808, 1809})
 ACTIONS_KEPT = 100
+SERIAL_NUMBER, FIRST_SERIAL_NUMBER = 19, 20407
 
 
 class OutOfRange(rtu.Refusal):
@@ -60,6 +61,7 @@ class Pdrive(Displays):
         self._factory = self._backup = self.settings()
         for index, value in {BUS_SELECTION: BUS_MODBUS, ADDRESS: address, STATION: STATION_MODBUS}.items():
             self.store(index, value)
+        self.store(SERIAL_NUMBER, FIRST_SERIAL_NUMBER + address)
 
     def _factory_values(self) -> dict[int, Value]:
         values: dict[int, Value] = {}
@@ -67,7 +69,6 @@ class Pdrive(Displays):
             if "motion" not in row.flags:
                 values[index] = "" if row.type == "text" else self.raw(index, 0) if row.default is None else row.default
         plausible: dict[int, float] = {
-            19: 20417,  # serial number
             122: 4,  # pulse frequency, shown
             296: self.rated_amperes,
             517: 4,  # pulse frequency, set

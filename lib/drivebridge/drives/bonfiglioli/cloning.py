@@ -9,6 +9,7 @@ class BonfiglioliCloning(Cloning):
     surveyed = MAX_NUMBER + 1
     absent = (3, 11)  # write-only; no such parameter
     read_only = 4
+    nameplate = (30,)  # The manual names no display of the unit's type or number, so the configuration must do.
     first = (30,)  # the configuration
     link_needs = {395: 0}  # the protocol
 

@@ -1,4 +1,4 @@
-"""What backup and restore need to know of a family. Each family's `cloning` module names its subclass `CLONING`."""
+"""What the bridge needs to know of a family's memory. Each family's `cloning` module names its subclass `CLONING`."""
 
 from ...errors import BridgeError
 from ..tables.catalog import ACCESS
@@ -24,6 +24,12 @@ class Cloning:
     surveyed = 0  # the indexes below this are asked for, listed or not
     absent: tuple[int, ...] = ()  # the refusals that say there is nothing to save at an index
     read_only = 0x12  # the refusal that shows an unlisted parameter to be a display
+    not_now: tuple[int, ...] = ()  # the refusals that say nothing about the index that was asked for
+
+    # What tells one unit from another. Stored notes hold these by place, so new ones go at the end.
+    nameplate: tuple[int, ...] = ()  # displays that never change
+    serial: tuple[int, ...] = ()  # those of them that make up a serial number
+    hours: tuple[int, ...] = ()  # hour counters that do not wrap
 
     lock = -1  # refuses writes unless it is 0
     saving = -1  # writes reach the EEPROM only while it is 0
@@ -45,3 +51,8 @@ class Cloning:
     async def advice(self, drive: "Drive", flags: "Container[str]") -> list[str]:
         """Notes for a plan that writes rows with these flags."""
         return []
+
+
+def cloning_of(drive: "Drive") -> Cloning:
+    """Nothing is known of a plain Modbus device, nor of those that a broadcast reaches."""
+    return drive.part("cloning").CLONING if drive.family != "modbus" and drive.answers else Cloning()

@@ -19,6 +19,8 @@ class MovidriveCloning(Cloning):
     )
     has_later_settings = True
     absent = (0x10, 0x11)  # no such index; not implemented
+    nameplate = (8361, 8300, 8301)  # P071 rated current, P076 firmware, P070 device type
+    hours = (8328, 8329)  # P015 and P016
     lock = 8595  # P803
     first = (8574, 8575)  # P700 and P701, the operating modes
     release = 8622  # P876

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
 class PdriveCloning(Cloning):
     not_held = ("The parameter set that is not active.",)
     model_tells_size = True
+    nameplate = (19, 296)  # F1.05 serial number, and the rated current
+    serial = (19,)
+    hours = (158,)  # A5.07
     first = (495, 496, 528, 529)  # B3.01 mains voltage, B3.02 control mode, B4.01 motor type, B4.02 motor selection
     # What the analog and digital inputs, the bus references and the free control bits are used for.
     exclusive = (

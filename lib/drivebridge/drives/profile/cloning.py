@@ -13,12 +13,17 @@ if TYPE_CHECKING:
 
 
 class ProfileCloning(Cloning):
+    not_now = (5, 6)  # The device is still at work, or busy.
+
     def __init__(self, drive: "ProfileDrive") -> None:
         self._rules = rules = drive.rules
         self._address_index = drive.address_index
         unlisted = f"Any setting that the profile `{drive.family}` does not list, or lists as a command."
         self.not_held = tuple(rules.texts("not held")) or (unlisted,)
         self.model_tells_size = rules.has("model")
+        self.serial = tuple(rules.cells("serial number"))
+        self.nameplate = tuple(rules.cells("nameplate") or rules.cells("model") + rules.cells("firmware")) + self.serial
+        self.hours = tuple(rules.cells("hour counters"))
         self.store = SAVE if drive.can_store else -1
 
     def keeps_link(self, row: "Row", raw: "Raw") -> bool:

@@ -53,6 +53,8 @@ CELLS = {
     "model": "register*",
     "firmware": "register",
     "nameplate": "register*",
+    "serial number": "register*",
+    "hour counters": "register*",
     "identity": "condition",
     "status word": "register",
     "state code": "field",
