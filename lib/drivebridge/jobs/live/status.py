@@ -49,8 +49,8 @@ async def read_status(drive: "Drive") -> "dict[str, Any]":
     status["bits"] = [name for bit, name in drive.catalog.code_list("status_bits") if word >> bit & 1]
     speed = ratio(status["rpm"] or status["hz"] or 0)[0]
     status["direction"] = "forward" if speed > 0 else "reverse" if speed else None
-    status["held"] = bool(run and run.live and not run.reason)
-    if run and run.live and status["state"] == "running":
+    status["held"] = bool(run and run.is_running())
+    if run and run.has_run and status["state"] == "running":
         status["control"] = "bus"
         if run.reason:
             status["state"] = "stopping"

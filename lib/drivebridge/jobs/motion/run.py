@@ -4,6 +4,7 @@ from ...drives.interface.control import SHORTEST_WATCHDOG_MS, thousandths
 from ...errors import LINE_ERRORS, BridgeError
 from ...link import KEEP_ALIVE
 from . import loans
+from .states import FOLLOWED, STARTING
 from .stopping import MS_PER_OTHER_MOTOR, POLL_MS, SILENT_MS, Stop
 
 TYPE_CHECKING = False
@@ -21,7 +22,7 @@ UNSEEN_MS = 100  # Before the drive follows, nothing else would show that it has
 
 class Run(Stop):
     def __init__(self, drive: "Drive", others: "list[Stop]", ticket: int, hold_ms: int) -> None:
-        super().__init__(drive, others)
+        super().__init__(drive, others, STARTING)
         self.ticket = ticket
         self.hold_ms = hold_ms
         self._request: Request | None = None
@@ -34,7 +35,7 @@ class Run(Stop):
         request = self._request
         if request and request.cancelled:
             self.end("client_gone" if request.session.ended else "stop")
-        if self.live and self._since(self._renewed) >= self.hold_ms:
+        if self.has_run and self._since(self._renewed) >= self.hold_ms:
             self.end("hold_expired")
         return not self.reason
 
@@ -104,14 +105,14 @@ class Run(Stop):
         control = self.control
         misses = self._count_misses()
         # The drive may have restarted or been swapped in a gap, and an enable would start it without its watchdog.
-        if misses != self._misses or not (self.live or self._since(self._heard) < UNSEEN_MS):
+        if misses != self._misses or not (self.has_run or self._since(self._heard) < UNSEEN_MS):
             if not await loans.is_in_force(control, loan):
                 self.doubted, control.following = True, False
                 control.lack("Drive", "has restarted, or is another one", "powered throughout the run")
-            elif self.live:
+            elif self.has_run:
                 await control.poll()
             self._misses = misses
-        if not control.needs and (control.following or not self.live):
+        if not control.needs and (control.following or not self.has_run):
             loan.note_sent(control.ordered_words())
             await control.feed()
         self._heard = self.clock.ticks_ms()
@@ -135,17 +136,16 @@ class Run(Stop):
             if control.fault:
                 self.end("fault")
                 control.lack("Fault", "the drive tripped", "cleared by `reset`")
-            elif not control.following and (control.needs or self.live or self._since(started) >= FOLLOW_MS):
+            elif not control.following and (control.needs or self.has_run or self._since(started) >= FOLLOW_MS):
                 self.end("not_following")
                 if not control.needs:
                     control.suspect()
             self._refuse_unless_ready()
-            self._guard()  # An end that came during the exchange had no nap to cut short.
-            if control.following and not self.live:
-                self.live, self._request = True, None
+            self._guard()  # The run may have ended while its frame was on the line.
+            if control.following and self.move(FOLLOWED):
+                self._request = None
                 self.renew()
-                self.changed.set()
-            soon = missed or not self.live or order is not control.order
+            soon = missed or not self.has_run or order is not control.order
             await self.nap(POLL_MS if soon else self._rest_ms(self._since(began)))
 
     def _rest_ms(self, worked_ms: int) -> int:

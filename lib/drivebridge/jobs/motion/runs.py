@@ -7,7 +7,8 @@ import os
 from ...errors import LINE_ERRORS, BridgeError, as_bridge_error
 from . import loans, selector_loan
 from .run import Run
-from .stopping import MODES, Stop
+from .states import FELL_SILENT, FINISHED, MODES, RESTING, STOOD
+from .stopping import Stop
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -60,7 +61,7 @@ class Motion:
         short = False
         while True:  # Nothing outside the `try` takes heap, so the stop goes out as soon as there is some.
             try:
-                if short and (run.halted or run.failure):
+                if short and (run.mode_taken or run.failure):
                     await self.clock.sleep_ms(SHORTAGE_PAUSE_MS)
                 if await self._wind_down(run):
                     break
@@ -75,27 +76,26 @@ class Motion:
         run.drive.station.run = None
         if not self.runs:
             self.drives.bus.timeout_cap_ms = None
-        run.over = True
-        run.changed.set()
+        run.move(FINISHED)
         self.drives.loans.changed.set()
 
     async def _wind_down(self, run: Stop) -> bool:
         """False if a further `stop` has come meanwhile. It can be repeated after a MemoryError at any point."""
-        if not (run.loan or run.asked or run.resting or run.reason in ("stop", "shutdown")):
+        if not (run.loan or run.is_awaited or run.state == RESTING or run.reason in ("stop", "shutdown")):
             return True  # Nothing was written, and nobody waits for a stop.
         await run.bring_to_rest()
         if run.failure:
             await self._fall_silent(run)
             return run.failure is not None
         notes = await self._leave(run)
-        if run.resting and (run.asked or run.live or (run.ticket and run.reason != "error")):
+        if run.state == RESTING and (run.is_awaited or run.has_run or (run.ticket and run.reason != "error")):
             self._announce(run, "stopped", {"notes": notes} if notes else {})
-        return run.resting
+        return run.state == RESTING
 
     async def _leave(self, run: Stop) -> list[str]:
         run.control.notes = []
         try:
-            for loan in self._open_loans(run.drive) if run.asked and not run.loan else ():
+            for loan in self._open_loans(run.drive) if run.is_awaited and not run.loan else ():
                 if await loans.recognise(run.control, loan) == loans.BORROWED:
                     run.loan, run.verdict = loan, loans.BORROWED
                     break
@@ -115,7 +115,7 @@ class Motion:
         """Any frame would feed the watchdog that now has to stop the motor."""
         station, control = run.drive.station, run.control
         silence = SILENCE_MS
-        if not run.loan and run.halted:  # The bridge did not start this motor, so the watchdog is the drive's own.
+        if not run.loan and run.mode_taken:  # The bridge did not start this motor, so the watchdog is the drive's own.
             try:
                 await control.look_at_watchdog()
                 silence = control.watchdog_ms and min(control.watchdog_ms + SILENCE_MARGIN_MS, LONGEST_SILENCE_MS)
@@ -125,9 +125,8 @@ class Motion:
             return
         self.drives.silenced.append(station)
         try:
-            run.over = True
-            run.changed.set()
-            if run.asked or run.ticket:
+            run.move(FELL_SILENT)
+            if run.is_awaited or run.ticket:
                 waits = " The bridge now keeps silent, so that the drive's watchdog can act." * bool(silence)
                 self._announce(run, "stop_failed", {"message": run.failure.message + waits})
             await run.nap(silence and max(silence, SILENCE_MS))
@@ -185,7 +184,8 @@ class Motion:
                 return
             verdict = await loans.recognise(control, loan)
             await control.poll()
-            stop.resting = verdict == loans.BORROWED and not await control.enables(await control.read_words())
+            if verdict == loans.BORROWED and not await control.enables(await control.read_words()):
+                stop.move(STOOD)
             unless_taken()
         except BridgeError as error:
             if error.code != "cancelled":
@@ -194,7 +194,7 @@ class Motion:
         if verdict == loans.BORROWED:
             drive.guard, stop.loan = None, loan
             stop.end("stop")
-            await _until(self._launch(stop), lambda: stop.over)
+            await _until(self._launch(stop), stop.is_settled)
             if stop.failure:
                 raise stop.failure
         elif verdict == loans.UNTOUCHED and loan.inherited:
@@ -215,8 +215,8 @@ class Motion:
         run = Run(drive, self.runs, ticket, request.args.get("hold_ms", DEFAULT_HOLD_MS))
         self._launch(run, request)
         try:
-            await _until(run, lambda: run.live or run.over)
-            if not run.live and run.error:
+            await _until(run, lambda: run.has_run or run.is_settled())
+            if not run.has_run and run.error:
                 raise run.error
             return _describe(run, run.notes())
         except MemoryError as error:
@@ -225,7 +225,7 @@ class Motion:
 
     def hold(self, args: "dict[str, Any]") -> "dict[str, Any]":
         for run in self.runs:
-            if isinstance(run, Run) and run.live and str(run.ticket) == str(args["run"]) and run.is_held():
+            if isinstance(run, Run) and run.is_running() and str(run.ticket) == str(args["run"]) and run.is_held():
                 order = run.control.order
                 run.control.aim(args)
                 run.renew()
@@ -249,16 +249,17 @@ class Motion:
             runs = [run for run in runs if run.drive.station.overlaps(station)] or [self._launch(self._new_stop(line))]
         for run in runs:
             # The same word again would not work either, and would feed the watchdog that is about to act.
-            if not (run.over and (run.loan or run.control.watchdog_ms) and MODES.index(mode) <= MODES.index(run.mode)):
+            left_to_watchdog = run.is_settled() and (run.loan or run.control.watchdog_ms)
+            if not (left_to_watchdog and MODES.index(mode) <= MODES.index(run.mode)):
                 run.ask(mode)
         for run in runs:
-            await _until(run, lambda run=run: _is_answered(run, patient))  # type: ignore[misc]
+            await _until(run, lambda run=run: run.is_stop_answered(patient))  # type: ignore[misc]
         stopped = []
         for run in runs:
-            if run.failure and (not run.halted or run.over):
+            if run.failure:
                 error = run.failure
                 raise BridgeError(error.code, f"The stop of {run.drive.name} is not confirmed. {error.message}")
-            stopped.append({"drive": run.drive.name, "mode": run.halted[1] if run.halted else mode})
+            stopped.append({"drive": run.drive.name, "mode": run.mode_taken or mode})
         return {"mode": stopped[0]["mode"] if len(stopped) == 1 else mode, "drives": stopped}
 
     async def shut_down(self, new_loop: bool, limit_ms: int) -> bool:
@@ -268,10 +269,10 @@ class Motion:
             if new_loop:
                 run.orphan()
             run.end("shutdown")
-            if new_loop and not run.over:
+            if new_loop and not run.is_settled():
                 self._launch(run)
         started = self.clock.ticks_ms()
-        while not all(run.over for run in runs):
+        while not all(run.is_settled() for run in runs):
             waited = self.clock.ticks_diff(self.clock.ticks_ms(), started)
             if waited >= limit_ms:
                 return False
@@ -284,10 +285,6 @@ class Motion:
 
 def _is_at(drive: "Drive", loan: "Loan") -> bool:
     return (drive.family, drive.address) == (loan.line["family"], loan.line["address"])
-
-
-def _is_answered(run: Stop, patient: bool) -> bool:
-    return run.over or bool(run.halted and run.halted[0] == run.mode and (run.slowing or not patient))
 
 
 def _describe(run: Run, notes: list[str]) -> "dict[str, Any]":

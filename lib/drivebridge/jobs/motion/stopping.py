@@ -1,19 +1,18 @@
 """Bringing one motor to rest, and knowing whether it is."""
 
-import asyncio
 import gc
 
 from ...drives.interface.control import control_of, thousandths
 from ...errors import BridgeError, as_bridge_error
 from ...link import KEEP_ALIVE, STOP
 from . import loans
+from .states import ENDING, SLOWED, STOOD, STOPPING, Life
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ...drives.interface.drive import Drive
     from ...drives.loan_notes import Loan
 
-MODES = ("ramp", "quick", "coast")  # A later stop can only move to the right.
 POLL_MS = 40
 SLOW_POLL_MS = 400  # Such a poll has waited for a late reply to pass.
 MS_PER_OTHER_MOTOR = 50  # Without it, the frames for several motors would fill the line.
@@ -25,34 +24,21 @@ LONGEST_STOP_MS = 600_000
 OTHER_CONTROL = "Terminals or the keypad may have control."
 
 
-class Stop:
-    """A motor on its way to standstill. One task works on it; others only mark it and wake that task."""
+class Stop(Life):
+    """A motor on its way to standstill."""
 
     ticket: int | None = None
-    live = False  # The drive has followed a run.
 
-    def __init__(self, drive: "Drive", others: "list[Stop]") -> None:
+    def __init__(self, drive: "Drive", others: "list[Stop]", state: str = ENDING) -> None:
+        super().__init__(drive.bus.clock, state)
         self.drive = drive
-        self.clock = drive.bus.clock
         self.control = control_of(drive)
         self.loan: Loan | None = None  # It is given back at standstill.
-        self.reason: str | None = None  # Why the motor stops.
-        self.error: Exception | None = None
-        self.mode = MODES[0]
-        self.asked = False  # A client has sent a `stop`, and waits to hear how it went.
-        self.halted: tuple[str, str] | None = None  # The mode asked for, and the one that the drive took.
-        self.slowing = False
-        self.resting = False
-        self.failure: BridgeError | None = None
-        self.over = False  # The motor stands and the loan is back, or the bridge has given up.
         self.doubted = False  # The drive that answers may not be the one that the loan is with.
         self.verdict = loans.BORROWED
-        self.changed = asyncio.Event()
-        self.task: asyncio.Task[None] | None = None
         self._others = others
         self._heard = self.clock.ticks_ms()
         self._misses = self._count_misses()
-        self._napping = self._woken = False
 
     def _since(self, moment: int) -> int:
         return self.clock.ticks_diff(self.clock.ticks_ms(), moment)
@@ -65,60 +51,15 @@ class Stop:
     def is_held(self) -> bool:
         return False
 
-    def end(self, reason: str, mode: str = MODES[0]) -> None:
-        if not self.reason or MODES.index(mode) > MODES.index(self.mode):
-            self.reason, self.mode = self.reason or reason, mode
-            self.wake()
-
-    def ask(self, mode: str) -> None:
-        """A client's `stop`. If the motor was at rest or given up already, the work starts again."""
-        self.asked = True
-        if self.resting:
-            self.mode = mode
-        if self.resting or self.failure:
-            self.halted = self.failure = None
-            self.resting = self.over = self.slowing = False
-            self.wake()
-        self.end("stop", mode)
-
-    def fail(self, error: Exception) -> None:
-        """This takes no heap."""
-        if isinstance(error, MemoryError):
-            gc.collect()
-        self.end("error")
-        self.error = self.error or error
-
-    def wake(self) -> None:
-        if self._napping and self.task:
-            self._napping, self._woken = False, True
-            self.task.cancel()
-
-    def orphan(self) -> None:
-        """Its task has died with the event loop."""
-        self.changed = asyncio.Event()
-        self._napping = False
-
-    async def nap(self, duration: int) -> None:
-        """Sleep until the time is up, or until `wake`."""
-        self._napping, self._woken = True, False
-        try:
-            await self.clock.sleep_ms(max(0, duration))
-        except asyncio.CancelledError:
-            if not self._woken:
-                raise
-        finally:
-            self._napping = False
-
     async def _halt_and_poll(self, mode: str) -> None:
         control, link = self.control, self.drive.link
-        link.priority = KEEP_ALIVE if self.halted and self.halted[0] == mode else STOP
+        link.priority = STOP if self.state == ENDING else KEEP_ALIVE
         if self.loan and self.doubted:
             self.verdict, self.doubted = await loans.recognise(control, self.loan), False
         if not self.loan or self.verdict != loans.BORROWED:
             control.order = None  # This drive has never had it, or has restarted since.
-        if self.verdict == loans.BORROWED or self.asked:
-            self.halted = (mode, await control.halt(mode))
-            self.changed.set()
+        if self.verdict == loans.BORROWED or self.is_awaited:
+            self.take_stop(mode, await control.halt(mode))
         link.priority, halted_at = KEEP_ALIVE, self.clock.ticks_ms()
         await control.poll()
         # Reads do not feed a MOVIDRIVE's watchdog, and many may follow before the loan goes back.
@@ -126,13 +67,13 @@ class Stop:
             await control.halt(mode)
 
     async def bring_to_rest(self) -> None:
-        """Repeat the stop word until the drive reports standstill. That sets `resting`, and all else `failure`."""
+        """Repeat the stop word until the drive reports standstill. Anything else is a failure."""
         control, drive = self.control, self.drive
         drive.guard, drive.link.attempts = None, 1
         started = answered = slowed = self.clock.ticks_ms()
         slowest: int | None = None
         misses = 0
-        while not (self.resting or self.failure):
+        while self.state in STOPPING:
             mode = self.mode
             try:
                 await self._halt_and_poll(mode)
@@ -143,29 +84,29 @@ class Stop:
                 misses += 1
                 self.doubted |= self._since(self._heard) >= SILENT_MS
                 if misses >= STOP_ATTEMPTS and self._since(answered) >= STOP_SILENT_MS:
-                    self.failure = as_bridge_error(error)
+                    self.give_up(as_bridge_error(error))
             else:
                 misses = 0
                 answered = self._heard = self.clock.ticks_ms()
                 speed = abs(control.speed)
                 if slowest is None or speed < slowest:
-                    self.slowing = slowest is not None
+                    if slowest is not None:
+                        self.move(SLOWED)
                     slowest, slowed = speed, answered
-                    self.changed.set()
                 self._judge(speed, self._since(slowed), self._since(started))
-            if mode == self.mode and not (self.resting or self.failure):
+            if mode == self.mode and self.state in STOPPING:
                 await self.nap(POLL_MS if misses else 3 * POLL_MS + MS_PER_OTHER_MOTOR * (len(self._others) - 1))
 
     def _judge(self, speed: int, steady_ms: int, total_ms: int) -> None:
         control = self.control
-        if self.verdict == loans.STRANGER and not self.asked:
-            self.failure = BridgeError("no_reply", "Another drive now answers at this address, and is left alone.")
+        if self.verdict == loans.STRANGER and not self.is_awaited:
+            self.give_up(BridgeError("no_reply", "Another drive now answers at this address, and is left alone."))
         elif not control.output_on or (control.stopping and not speed and steady_ms >= STANDSTILL_MS):
-            self.resting = True
+            self.move(STOOD)
         elif steady_ms >= NOT_SLOWING_MS + (0 if speed else control.holding_ms) or total_ms >= LONGEST_STOP_MS:
             turning = f"The motor still turns at {thousandths(speed)} {control.unit}."
             standing = "The motor stands, but the drive stays enabled, and will turn it when its setpoint rises."
-            self.failure = BridgeError("refused", f"{turning if speed else standing} {OTHER_CONTROL}")
+            self.give_up(BridgeError("refused", f"{turning if speed else standing} {OTHER_CONTROL}"))
 
     async def leave(self) -> None:
         """At standstill: give back the loan, and what the stop itself has locked."""
@@ -175,6 +116,6 @@ class Stop:
             self.verdict = await loans.recognise(control, loan, True) if control.order else self.verdict
         if loan and self.verdict == loans.BORROWED:
             await loans.give_back(control, loan)
-        elif self.halted:
+        elif self.mode_taken:
             await control.unlock()
         self.loan = control.order = None

@@ -88,5 +88,5 @@ class Upkeep:
         drives = self._bridge.drives
         if any(loan.open for loan in drives.loans_at(drive.station)):
             runs = [station.run for station in drives.overlapping(drive.station) if station.run]
-            if not any(run.ticket or run.asked for run in runs):
+            if not any(run.ticket or run.is_awaited for run in runs):
                 await self._bridge.shared(Motion).tidy(drive)
