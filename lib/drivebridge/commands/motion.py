@@ -3,6 +3,7 @@
 from ..jobs.motion.reset import reset_fault
 from ..jobs.motion.runs import Motion
 from ..jobs.motion.upkeep import Upkeep
+from .preloading import Preloading
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
 
 
 async def run(request: "Request") -> "dict[str, Any]":
+    await request.bridge.shared(Preloading).finish()
     request.bridge.shared(Upkeep).start()
     return await request.bridge.shared(Motion).start(request)
 

@@ -57,6 +57,13 @@ SHIPPED_PROFILES = (
 PROFILE_FOLDER, PROFILE_ENDING = "profiles", ".tsv"
 
 
+def family_modules() -> list[str]:
+    """All that `Drives.reach` and `Drive.part` can load."""
+    whole = [name for name in FAMILIES if name != "modbus"] + ["profile"]
+    parts = [f"drives.{name}.{part}" for name in whole for part in ("status", "control", "cloning", "traffic")]
+    return parts + ["drives.modbus.traffic", "drives.pdrive.history"]
+
+
 def no_family(name: str, known: list[str]) -> BridgeError:
     return BridgeError("bad_request", f"There is no family `{name[:32]}`. Use {', '.join(known)}.")
 
