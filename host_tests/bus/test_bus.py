@@ -2,7 +2,7 @@
 
 import pytest
 
-from drivebridge.bus import STOP_WAY_MS
+from drivebridge.bus.turns import STOP_WAY_MS
 from drivebridge.drives.families import FAMILIES
 from drivebridge.link import LATE_MS
 from drivebridge_tools.simulator.faults import START_CHARACTERS, Fault

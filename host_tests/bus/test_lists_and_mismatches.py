@@ -110,3 +110,14 @@ def test_each_request_is_counted_as_answered_or_missed(rig, sample):
         bench.ask("read", drive=sample.name, index=sample.index)
     counters = bench.bridge.drives.open(sample.name).station.counters
     assert counters["requests"] == counters["replies"] + counters["timeouts"] + counters["bad_replies"]
+
+
+def test_stats_tell_of_the_named_drive_and_not_of_the_last_request(rig):
+    bench = rig(PDRIVE.commissioned(10))
+    bench.ok("add", name="gone", family="pdrive", address=11, baud=9600)
+    assert bench.ok("stats", drive="gone")["drive"]["others_answer"] is None
+    bench.ok("read", drive="pdrive:10", index=117)
+    gone, there = (bench.ok("stats", drive=name)["drive"] for name in ("gone", "pdrive:10"))
+    assert "silent" in gone["diagnosis"] and gone["timeouts"] > 0
+    assert [gone[key] for key in ("address", "baud", "format", "others_answer")] == [11, 9600, "8E1", True]
+    assert (there["outcome"], there["others_answer"]) == ("answered", False)

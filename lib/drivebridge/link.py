@@ -15,6 +15,15 @@ ATTEMPTS = 3
 LATE_MS = 500  # a reply up to this long after its timeout is never taken for another request's
 
 
+class Contact:
+    """How the last attempt to reach a drive has ended."""
+
+    outcome = "untried"  # It is one of `bus.outcomes`.
+    detail = ""
+    baud = 0
+    format = ""
+
+
 class Link:
     """How one caller reaches one drive."""
 
@@ -27,6 +36,7 @@ class Link:
     probing = False  # it matters who answers, and not how fresh the value is
     guard: "Callable[[], None] | None" = None  # called until the moment of sending; raises to withdraw
     counters: dict[str, int] | None = None
+    contact: Contact | None = None
     # A frame has gone out and got no reply that can be trusted, so the drive may have obeyed it. Callers clear this.
     unanswered = False
 

@@ -1,14 +1,15 @@
 """The line's sole owner. This module carries out one exchange, with its retries and counters.
 
-`turns` says who has the line, `wire` keeps the settings and the gaps, `replies` recognises a reply, and `others`
-notices another master.
+`turns` says who has the line, `wire` keeps the settings and the gaps, `replies` recognises a reply, `outcomes` names
+what came of an attempt, and `others` notices another master.
 """
 
 from ..errors import BridgeError
-from ..link import LISTEN, NORMAL, STOP
+from ..link import LISTEN, NORMAL, STOP, Contact
 from .others import OtherMasters
-from .replies import GARBAGE, ONLY_ECHO, SILENCE, ReplySearch
-from .turns import POLL_MS, STOP_WAY_MS, Claim, LateReplies, Turns
+from .outcomes import ANSWERED, DISTURBED, GARBAGE, JAMMED, MISMATCH, NOTHING_CAME, PORT_FAILED, LineError, sentence
+from .replies import ReplySearch
+from .turns import POLL_MS, Claim, LateReplies, Turns
 from .wire import Wire
 
 TYPE_CHECKING = False
@@ -20,18 +21,12 @@ if TYPE_CHECKING:
     from ..link import Link
     from ..protocols import Exchange, Framing
 
-__all__ = ["COUNTERS", "GARBAGE", "HEALTHY", "JAMMED", "ONLY_ECHO", "PIECE_US", "SILENCE", "STOP_WAY_MS", "Bus"]
-
 PIECE_US = 50_000  # the longest pause inside a reply that has begun
 MAX_REPLY_BYTES = 600  # with echo and stray bytes
 JAMMED_US = 400_000  # A request waits this long for an idle line, and then fails.
 STOP_JAMMED_US = 50_000  # A stop waits this long, and then goes out all the same.
 # Each request that is due a reply counts once more: in `replies`, `timeouts` or `bad_replies`.
 COUNTERS = ("requests", "replies", "retries", "timeouts", "bad_replies", "stray_bytes")
-
-JAMMED = "The line never falls idle. Check for another master, noise, or missing bias resistors."
-DISTURBED = "The reply may have been meant for another master."
-HEALTHY = "The last request was answered."
 
 
 class Bus:
@@ -41,7 +36,7 @@ class Bus:
         self.clock = clock
         self.counters = {name: 0 for name in COUNTERS}
         self.echo: bool | None = None  # whether the adapter returns what we send; learned from replies
-        self.diagnosis = "Nothing has been sent yet."  # how the last attempt ended
+        self.last = Contact()  # It is the last attempt to reach any drive.
         self.timeout_cap_ms: int | None = None  # It is set while a motor runs, which a dead drive must not starve.
         self.tap: Callable[[Link, bytes, bool], None] | None = None  # sees (link, bytes, is a request)
         self.others = OtherMasters(clock)
@@ -83,35 +78,49 @@ class Bus:
         `then` is the caller's next request. It may go out as soon as this one is answered, so that the caller works
         while the drive does. The caller asks for it like any other, and in the end calls `drop_ahead`.
         """
-        attempts_left = 1 if once else link.attempts
+        unanswered_before = link.unanswered
+        reply, missed = await self._ask_until_answered(link, exchange, 1 if once else link.attempts)
+        try:
+            if reply and then and self._may_go_ahead(exchange, reply):
+                await self._send_ahead(link, exchange.closing, then)
+            elif reply and exchange.closing:
+                await self._close(link, exchange.closing)
+            link.unanswered = unanswered_before or missed
+            return exchange.decode(reply)
+        except OSError as error:
+            raise self._port_failure(link, error) from None
+        finally:
+            if not self._ahead:
+                self._turns.release()
+
+    async def _ask_until_answered(self, link: "Link", exchange: "Exchange", attempts: int) -> tuple[bytes, bool]:
+        """Gives a reply that can be trusted, and whether an attempt before it got none. The line is then still held."""
+        sent_at = self._adopt_ahead(link, exchange) if self._ahead else None
         is_repeat = False
         while True:
-            sent_at = self._adopt_ahead(link, exchange) if self._ahead else None
             if sent_at is None:
                 await self._win_line(link, exchange, is_repeat)
-            unanswered_before = link.unanswered
+            answer = None
             try:
                 # Only a stop goes out while a late reply could mislead. It is repeated once its reply can be trusted.
                 trusted = not (self._late.awaited and self._late.could_mislead(link.peer, exchange.frame))
                 link.unanswered = True
                 reply = await self._attempt(link, exchange, sent_at, trusted)
-                if reply and then and self._may_go_ahead(exchange, reply):
-                    await self._send_ahead(link, exchange.closing, then)
-                elif reply and exchange.closing:
-                    await self._close(link, exchange.closing)
                 if reply is not None and trusted:
-                    link.unanswered = unanswered_before
-                    return exchange.decode(reply)
+                    answer = reply, is_repeat
+                    return answer
+                if reply and exchange.closing:
+                    await self._close(link, exchange.closing)
             except OSError as error:
-                raise self._port_failure(error) from None
+                raise self._port_failure(link, error) from None
             finally:
-                if not self._ahead:
+                if not answer:
                     self._turns.release()
-            is_repeat = True
+            is_repeat, sent_at = True, None
             if trusted:
-                attempts_left -= 1
-                if not attempts_left:
-                    raise self._failure(link, self.diagnosis)
+                attempts -= 1
+                if not attempts:
+                    raise self._failure()
                 self._count(link, "retries")
 
     def drop_ahead(self, link: "Link") -> None:
@@ -147,7 +156,7 @@ class Bus:
                 if ready:
                     return
             except OSError as error:
-                raise self._port_failure(error) from None
+                raise self._port_failure(link, error) from None
             finally:
                 if not ready:
                     turns.release()
@@ -194,8 +203,8 @@ class Bus:
                 break
             if waited > JAMMED_US:
                 self._awaits_foreign_reply(link, framing)  # It may find out who jams the line.
-                self.diagnosis = JAMMED
-                raise self._failure(link, JAMMED)
+                self._note(link, JAMMED)
+                raise self._failure()
             await clock.pause_us(min(remaining, POLL_MS * 1000))
         wire.configure(link)
         if link.guard:
@@ -226,7 +235,7 @@ class Bus:
         return sent_at
 
     async def _attempt(self, link: "Link", exchange: "Exchange", sent_at: int | None, trusted: bool) -> bytes | None:
-        """Send the request unless it is out. Gives the reply, empty where none is due, or None with a `diagnosis`."""
+        """Send the request unless it is out. Gives the reply, empty where none is due, or None if it failed."""
         if exchange.pause_us:
             await self._wire.wait_until(self._request(link, exchange))
             self._wire.active_at = self.clock.ticks_us()
@@ -236,21 +245,21 @@ class Bus:
         # While a late reply is awaited, whatever comes may answer an earlier attempt, and ours may come later still.
         doubtful = link.peer in self._late.awaited
         timeout_ms = min(link.timeout_ms, self.timeout_cap_ms) if self.timeout_cap_ms else link.timeout_ms
-        outcome = "timeouts"
+        counter = "timeouts"
         try:
             if sent_at is None:
                 sent_at = self._request(link, exchange)
             search = ReplySearch(exchange, self.echo)
             await self._collect(link, exchange, search, sent_at, timeout_ms)
-            outcome = self._judge(link, exchange, search)
-            trusted = trusted and self.diagnosis is not DISTURBED
+            counter = self._judge(link, exchange, search)
+            trusted = trusted and self.last.outcome != DISTURBED
         finally:
-            self._count(link, outcome)
-            if doubtful or outcome != "replies":
-                waited_ms = 0 if outcome == "replies" else timeout_ms
+            self._count(link, counter)
+            if doubtful or counter != "replies":
+                waited_ms = 0 if counter == "replies" else timeout_ms
                 self._expect_late_reply(link, exchange, exchange.frame if trusted else b"", waited_ms)
             self._open_link = None
-        return search.reply if outcome == "replies" else None
+        return search.reply if counter == "replies" else None
 
     async def _collect(
         self, link: "Link", exchange: "Exchange", search: ReplySearch, sent_at: int, timeout_ms: int
@@ -272,29 +281,31 @@ class Bus:
             await self.port.wait(max(0, patience - waited))
 
     def _judge(self, link: "Link", exchange: "Exchange", search: ReplySearch) -> str:
-        """Set `diagnosis` and `echo`, and name the counter for the attempt's outcome."""
+        """Note the outcome and the `echo`, and name the counter for that outcome."""
         reply = search.reply
         is_alone = reply is not None and len(search.heard) == len(reply) + search.echoed * len(exchange.frame)
         if is_alone:
             self.others.hear_nothing_else()
+        detail = None
         if not is_alone and self._take_strays(link, exchange, search):
-            self.diagnosis, outcome = DISTURBED, "bad_replies"
+            outcome = DISTURBED
         elif reply is None:
-            failure = search.failure()
-            outcome = "bad_replies" if failure is GARBAGE else "timeouts"
+            outcome = search.failure()
             # A probe expects late replies from the addresses before it.
-            self.diagnosis = (failure is GARBAGE and not link.probing and search.mismatch()) or failure
+            if outcome == GARBAGE and not link.probing and (detail := search.mismatch()):
+                outcome = MISMATCH
         else:
-            self.diagnosis, outcome = HEALTHY, "replies"
+            outcome = ANSWERED
             if exchange.mirrored:  # If the adapter has begun to echo, the real reply is still to come.
                 self.others.excuse(exchange)
-        if self.diagnosis is not DISTURBED:
+        self._note(link, outcome, detail or "")
+        if outcome != DISTURBED:
             self.echo = search.line_echoes()
-        if outcome != "replies":
+        if outcome != ANSWERED:
             self._wire.protocol = None
         if self.tap and (reply or search.strays()):
-            self.tap(link, reply if reply and outcome == "replies" else search.heard, False)
-        return outcome
+            self.tap(link, reply if reply and outcome == ANSWERED else search.heard, False)
+        return "replies" if outcome == ANSWERED else "timeouts" if outcome in NOTHING_CAME else "bad_replies"
 
     def _take_strays(self, link: "Link", exchange: "Exchange", search: ReplySearch) -> bool:
         """Count what came beside echo and reply, and say whether another master has disturbed the exchange."""
@@ -344,17 +355,21 @@ class Bus:
         if counters is not None:
             counters[name] = counters.get(name, 0) + amount
 
-    def _failure(self, link: "Link", diagnosis: str) -> BridgeError:
-        code = "no_reply" if diagnosis in (SILENCE, ONLY_ECHO) else "bad_reply"
-        if link.probing:  # A scan tells the causes apart by these very texts.
-            return BridgeError(code, JAMMED if diagnosis is DISTURBED else diagnosis)
-        if other := self.other_master():
-            return BridgeError(code, "No reply could be trusted. " + other)
-        return BridgeError(code, diagnosis)
+    def _note(self, link: "Link", outcome: str, detail: str = "") -> None:
+        self.last.outcome, self.last.detail = outcome, detail
+        if contact := link.contact:
+            contact.outcome, contact.detail, contact.baud, contact.format = outcome, detail, link.baud, link.format
 
-    def _port_failure(self, error: OSError) -> BridgeError:
+    def _failure(self) -> LineError:
+        outcome, other = self.last.outcome, self.other_master()
+        return LineError(
+            outcome, "No reply could be trusted. " + other if other else sentence(outcome, self.last.detail)
+        )
+
+    def _port_failure(self, link: "Link", error: OSError) -> LineError:
         self._wire.forget_settings()
-        return BridgeError("no_reply", f"The serial port failed: {error}. Check the adapter.")
+        self._note(link, PORT_FAILED, str(error))
+        return LineError(PORT_FAILED, sentence(PORT_FAILED, self.last.detail))
 
     async def send_raw(self, link: "Link", frame: bytes) -> bytes:
         """Send any bytes once, and give what comes back, without the echo."""
@@ -375,7 +390,7 @@ class Bus:
                     if data and not frame.startswith(heard):
                         since, patience = clock.ticks_us(), PIECE_US
             except OSError as error:
-                raise self._port_failure(error) from None
+                raise self._port_failure(link, error) from None
             wire.active_at, wire.protocol = clock.ticks_us(), None
             self._late.expect((link.peer[0], None), link.late_ms, b"")
         return heard[len(frame) :] if self.echo is not False and heard.startswith(frame) else heard
@@ -394,4 +409,4 @@ class Bus:
                         hear(data)
                     await self.port.wait(POLL_MS * 1000)
             except OSError as error:
-                raise self._port_failure(error) from None
+                raise self._port_failure(link, error) from None

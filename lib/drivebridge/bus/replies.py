@@ -2,14 +2,12 @@
 
 import binascii
 
+from .outcomes import GARBAGE, ONLY_ECHO, SILENCE
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ..protocols import Exchange
 
-SILENCE = "The line is silent. Check the drive's power, address, baud rate and wiring."
-ONLY_ECHO = "Only our own echo came back. The adapter sends; check the drive's power, address, baud rate and wiring."
-GARBAGE = "Garbage came back. Check baud rate and parity, swapped A/B wires, and that no two drives share an address."
-MISMATCH_ADVICE = "Check the drive's address and family, and whether a slow drive needs a longer `timeout_ms`."
 MAX_SHOWN_BYTES = 24
 
 
@@ -81,4 +79,4 @@ class ReplySearch:
         frame = exchange.framing.first_reply(self.strays(), exchange.frame)
         if not frame or frame in exchange.frame:
             return None
-        return f"A reply with a good checksum came, but {exchange.mismatch(frame)}: {in_hex(frame)}. {MISMATCH_ADVICE}"
+        return f"{exchange.mismatch(frame)}: {in_hex(frame)}"

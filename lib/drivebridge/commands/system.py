@@ -5,6 +5,7 @@ import sys
 
 from .. import VERSION
 from ..bus import COUNTERS
+from ..bus.outcomes import ANSWERED, PORT_FAILED, sentence
 from ..context import MAX_LINE_BYTES
 from ..errors import BridgeError
 from ..link import LATE_MS
@@ -14,7 +15,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from ..bus import Bus
     from ..context import Request
+    from ..drives.interface.drive import Drive
+    from ..link import Contact
 
 API = 1
 
@@ -74,11 +78,29 @@ async def stats(request: "Request") -> "dict[str, Any]":
         except BridgeError as error:
             own = {"error": error.describe()}
         own.update({name: drive.station.counters.get(name, 0) for name in COUNTERS})
-        result["drive"] = own
+        result["drive"] = dict(own, **_reach(drive))
     result.update(bus.counters)
-    other = bus.other_master()
+    diagnosis = _diagnosis(bus.last, bus)
+    return dict(result, echo=bus.echo, other_master=bus.others.present(), heap_free=heap_free(), **diagnosis)
+
+
+def _diagnosis(contact: "Contact", bus: "Bus") -> "dict[str, Any]":
+    return {"outcome": contact.outcome, "diagnosis": bus.other_master() or sentence(contact.outcome, contact.detail)}
+
+
+def _reach(drive: "Drive") -> "dict[str, Any]":
+    """How the last request to this drive went, at which settings, and whether the other drives answer."""
+    contact, bus = drive.station.contact, drive.bus
+    tried = contact if contact.baud else drive.link
+    others = [each.contact.outcome for each in drive.drives.stations.values() if each.contact.baud]
+    answering = others.count(ANSWERED) - (contact.outcome == ANSWERED)
+    port_failed = bus.last.outcome == PORT_FAILED
     return dict(
-        result, echo=bus.echo, diagnosis=other or bus.diagnosis, other_master=other is not None, heap_free=heap_free()
+        _diagnosis(bus.last if port_failed else contact, bus),
+        address=drive.address,
+        baud=tried.baud,
+        format=tried.format,
+        others_answer=(bool(answering) and not port_failed) if len(others) > bool(contact.baud) else None,
     )
 
 

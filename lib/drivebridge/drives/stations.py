@@ -1,6 +1,7 @@
 """What the bridge remembers of each address."""
 
 from ..errors import BridgeError
+from ..link import Contact
 from .families import protocol_family
 from .loan_notes import Loan, Loans
 
@@ -26,6 +27,7 @@ class Station:
         self.protocol = family.protocol
         self.address = None if family.is_shared(address) else address  # None may be any drive of the protocol
         self.counters: dict[str, int] = {}
+        self.contact = Contact()
         self.last_damage = (0, 0)  # `bad_replies` and `replies`, when the first was last seen to grow
         self.claimed = False  # a write, or a run's preparation, is at work
         self.run: Any = None

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from itertools import islice
 from random import Random
 
-from drivebridge.bus import HEALTHY
+from drivebridge.bus.outcomes import ANSWERED
 from drivebridge.drives.families import FAMILIES
 from drivebridge.link import LATE_MS, Link
 
@@ -42,7 +42,9 @@ class Round:
     def _tap(self, link: Link, data: bytes, is_request: bool) -> None:
         if is_request:
             self._tallies[link.family]["exchanges"] += 1
-        elif self._rig.bridge.bus.diagnosis is HEALTHY and not self._was_sent(data) and is_intact(link.family, data):
+        elif (
+            self._rig.bridge.bus.last.outcome == ANSWERED and not self._was_sent(data) and is_intact(link.family, data)
+        ):
             self._fooled.add(id(link.counters))
 
     def _was_sent(self, data: bytes) -> bool:

@@ -63,7 +63,7 @@ class Drive:
         link = self.link = Link(baud, format, self._timeout_ms, self.gap_us)
         link.peer = (self.station.protocol, self.station.address)
         link.family = self.family
-        link.counters = self.station.counters
+        link.counters, link.contact = self.station.counters, self.station.contact
         link.guard = self.check
         self.tune(link)
         link.gap_us = max(link.gap_us, self.line.get("gap_ms", 0) * 1000)

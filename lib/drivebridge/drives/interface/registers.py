@@ -1,6 +1,6 @@
 """What the Modbus families share: registers and bits, the limits of a block, and writes that an echo cannot fake."""
 
-from ...bus import ONLY_ECHO, SILENCE
+from ...bus.outcomes import NOTHING_CAME, ONLY_ECHO, outcome_of
 from ...errors import LINE_ERRORS, BridgeError
 from ...link import NORMAL
 from ...protocols import modbus, signed
@@ -193,7 +193,7 @@ class Registers(Drive):
         try:
             await self.exchange(self._reading(index, 1), once or bus.echo is False)
         except BridgeError as error:
-            if error.message in (SILENCE, ONLY_ECHO) and not verifies:  # The device may answer no read at all.
-                bus.echo = error.message == ONLY_ECHO
+            if outcome_of(error) in NOTHING_CAME and not verifies:  # The device may answer no read at all.
+                bus.echo = outcome_of(error) == ONLY_ECHO
             elif error.code != "refused":
                 raise

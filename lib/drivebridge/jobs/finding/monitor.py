@@ -3,7 +3,8 @@
 import asyncio
 import binascii
 
-from ...bus import HEALTHY, PIECE_US
+from ...bus import PIECE_US
+from ...bus.outcomes import ANSWERED
 from ...errors import BridgeError, as_bridge_error
 from ...loading import load
 
@@ -103,7 +104,7 @@ class Monitor:
 
     def tap(self, link: "Link", data: bytes, is_request: bool) -> None:
         """Runs inside the bridge's own exchange, so it does as little as it can."""
-        kind = REQUEST if is_request else REPLY if self.bridge.bus.diagnosis is HEALTHY else GARBAGE
+        kind = REQUEST if is_request else REPLY if self.bridge.bus.last.outcome == ANSWERED else GARBAGE
         self._put((self._now(), link.family, True, kind, data, b"" if is_request else self._own_asked))
         if is_request:
             self._own_asked = data

@@ -4,7 +4,7 @@ A sweep waits only briefly at each address. A slow drive's reply then turns up a
 over the last addresses with the family's whole timeout.
 """
 
-from ...bus import GARBAGE, JAMMED, ONLY_ECHO, SILENCE
+from ...bus import outcomes
 from ...drives.families import FAMILIES
 from ...drives.probes import PROBES
 from ...errors import LINE_ERRORS, BridgeError
@@ -150,7 +150,7 @@ class Scan:
     def _result(self) -> "dict[str, Any]":
         result: dict[str, Any] = {"drives": self.found}
         if self.found:
-            self.bus.diagnosis = "The last scan was answered."
+            self.bus.last.outcome = outcomes.SCAN_ANSWERED
         else:
             advice = [WIRING] + [ECHO] * bool(self.bus.echo) + [_PROBES[name].advice for name in self.families]
             narrowed = self.addresses is not None or len(self.families) < len(PROBES)
@@ -214,15 +214,16 @@ class Scan:
 
     def _outcome(self, error: BridgeError) -> int:
         """What a failed read says about the address. Trouble that is not the address's ends the scan."""
-        if error.message is JAMMED:
+        outcome = outcomes.outcome_of(error)
+        if outcome in (outcomes.JAMMED, outcomes.DISTURBED):
             raise BridgeError("busy", OTHER_MASTER)
-        if error.message in (SILENCE, ONLY_ECHO):
+        if outcome in outcomes.NOTHING_CAME:
             return SILENT
         if error.code == "refused":
             return SILENT if error.details.get("drive_code") in _PROBES[self._step[1]].absent else ANSWERED
         if error.code != "bad_reply":
             raise error
-        return GARBLED if error.message is GARBAGE else ANSWERED
+        return GARBLED if outcome == outcomes.GARBAGE else ANSWERED
 
     async def _probe(self, address: int, wait_ms: int) -> int:
         name = self._step[1]
