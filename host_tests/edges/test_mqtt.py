@@ -5,9 +5,9 @@ from itertools import pairwise
 import pytest
 
 from drivebridge import commands
+from drivebridge.broker import Broker
 from drivebridge.errors import BridgeError
 from drivebridge_edges.mqtt import packets, topics, trips
-from drivebridge_edges.mqtt.broker import Broker
 from drivebridge_tools.simulator.catalogue import device
 from paper_broker import BASE, PaperBroker
 

@@ -210,7 +210,7 @@ def test_an_unfinished_restore_says_so_and_names_the_old_settings(rig, cut):
     assert "run it again" in error["message"]
     assert (error["saved"], error["written"]) == ("movidrive-4-before-1.csv", 20 if cut == "cancel" else 19)
     bench.line.heal()
-    assert restore(bench, target, "a")["saved"] == "movidrive-4-before-2.csv"
+    assert restore(bench, target, "a")["saved"] == "movidrive-4-before-1.csv"
     assert target.settings() == source.settings()
 
 

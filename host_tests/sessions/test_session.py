@@ -114,3 +114,23 @@ def test_secrets_and_the_read_only_switch_belong_to_usb(rig):
     assert phone.error("run", drive=MOVITRAC.name, hz=1)["code"] == "forbidden"
     assert phone.ok("read", drive=MOVITRAC.name, param=120)
     assert phone.ok("stop", drive=MOVITRAC.name)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"mqtt_url": "mqtt://broker:99999"},
+        {"mqtt_url": "mqtt://my broker"},
+        {"mqtt_url": "mqtt://192.168.1.300"},
+        {"mqtt_url": "mqtt://192.168.1"},
+        {"mqtt_url": "mqtt://user:secret@"},
+        {"time_server": "http://ntp"},
+        {"join_ssid": "ü" * 17},
+    ],
+    ids=str,
+)
+def test_config_refuses_an_impossible_address_and_keeps_the_old_one(rig, change):
+    bench = rig()
+    before = bench.ok("config", mqtt_url="mqtt://10.0.0.2:1883", time_server="ntp.plant", secrets=True)
+    assert bench.error("config", **change)["code"] == "bad_request"
+    assert bench.ok("config", secrets=True) == before

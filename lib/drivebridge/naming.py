@@ -20,13 +20,13 @@ def _spelling(letter: str) -> str:
     return _UNACCENTED[at].strip("-") if 0 <= at < len(_UNACCENTED) else ""
 
 
-def plain_name(name: str) -> str:
-    """`Förderband 3` gives `Foerderband-3`. Where letters have no such spelling, a checksum keeps two names apart."""
+def plain_name(name: str, longest: int) -> str:
+    """`Förderband 3` gives `Foerderband-3`. Where letters are lost or cut off, a checksum keeps two names apart."""
     spellings = [_spelling(letter) for letter in name]
     plain = "".join(spellings)
-    if all(spellings):
+    if all(spellings) and len(plain) <= longest:
         return plain
-    return f"{plain.strip('-') or 'name'}-{binascii.crc32(name.encode()) & 0xFFFF:04x}"
+    return f"{plain.strip('-')[: longest - 5] or 'name'}-{binascii.crc32(name.encode()) & 0xFFFF:04x}"
 
 
 def counted(count: int, noun: str) -> str:

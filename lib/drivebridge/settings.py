@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 FILE = "settings.json"
 FORMAT = 1
 MAX_HOST_NAME = 32
+MAX_SSID_BYTES = 32
 SECRETS = ("ap_password", "join_password", "token", "mqtt_url")
 DEFAULTS: "dict[str, Any]" = {
     "drives": [],
@@ -65,7 +66,7 @@ class Settings:
 
     def host_name(self) -> str:
         """What the bridge is called on a network that it joins."""
-        return plain_name(self.values["ap_ssid"]).lower().replace("_", "-")[:MAX_HOST_NAME]
+        return plain_name(self.values["ap_ssid"], MAX_HOST_NAME).lower().replace("_", "-")
 
     def _load(self) -> None:
         with self.storage.read(FILE) as file:
@@ -107,6 +108,9 @@ class Settings:
         country = changes.get("country", "")
         if country and not (len(country) == 2 and all("A" <= letter <= "Z" for letter in country)):
             raise BridgeError("bad_request", "`country` is two capital letters, such as DE, or empty.")
+        for key in ("ap_ssid", "join_ssid"):
+            if len(changes.get(key, "").encode()) > MAX_SSID_BYTES:
+                raise BridgeError("bad_request", f"`{key}` has at most {MAX_SSID_BYTES} bytes. An umlaut takes two.")
         for key in SECRETS:
             if any(not " " <= character <= "~" for character in changes.get(key, "")):
                 raise BridgeError("bad_request", f"`{key}` takes printable ASCII characters only.")

@@ -292,9 +292,9 @@ class Client:
             if piece["next"] is None:
                 return data
 
-    def upload(self, file: str, data: bytes) -> Message:
-        """Gives the last piece's result, which says whether an earlier file was kept."""
-        return self._in_pieces("files", data, None, action="put", file=file)
+    def upload(self, file: str, data: bytes, **more: Any) -> Message:
+        """Gives the last piece's result, which says whether an earlier file was kept. `more` goes to `files`."""
+        return self._in_pieces("files", data, None, action="put", file=file, **more)
 
     def upload_profile(
         self, name: str, data: bytes, on_event: Callable[[Message], None] | None = None, **more: Any

@@ -13,9 +13,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from drivebridge.broker import Broker
     from drivebridge.interfaces import Clock
-
-    from .broker import Broker
 
 KEEP_ALIVE_S = 20  # After one and a half times this, the broker publishes the will.
 PING_MS = 10_000

@@ -12,9 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from drivebridge.broker import Broker
     from drivebridge.interfaces import Clock
-
-    from .broker import Broker
 
 ON_CPYTHON = sys.implementation.name != "micropython"
 PIECE_BYTES = 8192 if ON_CPYTHON else 512  # A fragmented heap still has room for this.

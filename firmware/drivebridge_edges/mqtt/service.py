@@ -8,11 +8,11 @@ import os
 import socket
 import sys
 
+from drivebridge.broker import Broker
 from drivebridge.errors import BridgeError, as_bridge_error
 from drivebridge.jobs.live.polling import Poller
 
 from .. import sockets
-from .broker import Broker
 from .client import Client
 from .link import ON_CPYTHON
 from .packets import Malformed

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
 
     from drivebridge.bridge import Bridge
+    from drivebridge.broker import Broker
 
-    from .broker import Broker
     from .client import Client
     from .topics import Topics
 

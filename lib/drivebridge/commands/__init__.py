@@ -33,7 +33,7 @@ def describe_kind(kind: str) -> str:
     name, _, span = kind.partition(":")
     if name not in _KINDS:
         return "one of " + name.replace("|", ", ")
-    return _KINDS[name][0] + (", " + span.replace("..", " to ") + " bytes" * (name == "text") if span else "")
+    return _KINDS[name][0] + (", " + span.replace("..", " to ") + " characters" * (name == "text") if span else "")
 
 
 def _fits(kind: str, value: "Any") -> bool:
@@ -42,7 +42,7 @@ def _fits(kind: str, value: "Any") -> bool:
     if ":" not in kind:
         return value in kind.split("|")
     name, low, high = _span(kind)
-    return _KINDS[name][1](value) and low <= (len(value.encode()) if name == "text" else int(value)) <= high
+    return _KINDS[name][1](value) and low <= (len(value) if name == "text" else int(value)) <= high
 
 
 def _span(kind: str) -> tuple[str, int, int]:

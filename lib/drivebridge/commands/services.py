@@ -2,6 +2,7 @@
 
 import sys
 
+from ..broker import Broker, is_host
 from ..errors import BridgeError
 from ..exact import is_number
 from ..jobs.live.recorder import Recorder
@@ -18,10 +19,10 @@ _NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ01234567
 
 def check_settings(changes: "dict[str, Any]") -> None:
     url = changes.get("mqtt_url")
-    if url and not (url.partition("://")[0].lower() in ("mqtt", "mqtts") and url.partition("://")[2]):
-        raise BridgeError("bad_request", "`mqtt_url` is mqtt://HOST or mqtt://USER:PASSWORD@HOST:PORT, or empty.")
-    if url and url.lower().startswith("mqtts") and sys.implementation.name == "micropython":
+    if url and Broker(url).tls and sys.implementation.name == "micropython":
         raise BridgeError("unsupported", "This bridge has no TLS. Use mqtt://, or `serve` on a PC.")
+    if changes.get("time_server") and not is_host(changes["time_server"]):
+        raise BridgeError("bad_request", "`time_server` is a host's name or address, with no port, or empty.")
     if changes.get("bridge_name", "").strip(_NAME_CHARACTERS):
         raise BridgeError("bad_request", "`bridge_name` takes letters, digits, _ and - only.")
 

@@ -18,6 +18,7 @@ from .app import FAILED, TROUBLE, Call, Commands, Drive, Yes, agrees, now
 commands = Commands("Backups")
 
 DIFFERS = 1
+MARKS = {"partial": "few settings", "way_back": "way back of an unfinished restore"}
 File = Annotated[str, typer.Argument(help="A backup on this PC: CSV, .xlsx or .ods.", show_default=False)]
 Stored = Annotated[bool, typer.Option("--stored", help="Files are those on the bridge, not on this PC.")]
 
@@ -58,7 +59,7 @@ def _on_bridge(call: Call, file: str, stored: bool) -> str:
         return file
     data = backup_files.load(Path(file))
     name = call.resources.enter_context(_passing_name(call, file))
-    call.client.upload(name, data)
+    call.client.upload(name, data, check=False)  # The job that reads it names what is wrong.
     return name
 
 
@@ -127,7 +128,8 @@ def _verdict(result: Message) -> str:
         counts = f"Compared: {result['compared']}. Not compared: {result['not_compared']}."
         return f"The comparison is incomplete. {counts} Differences among those compared: {result['total']}."
     found = f"Differences: {result['total']}." if result["total"] else "No differences."
-    return f"{found} Settings compared: {result['compared']}." if "compared" in result else found
+    scope = " This is not a whole backup: the other settings were not compared." * result["partial"]
+    return f"{found} Settings compared: {result['compared']}.{scope}"
 
 
 @commands(failed=TROUBLE)
@@ -235,6 +237,16 @@ def restore(
         raise typer.Exit(FAILED)
 
 
+def _remark(entry: Message) -> str:
+    return ", ".join(words for mark, words in MARKS.items() if entry.get(mark))
+
+
+def _list_or_delete(call: Call, file: str | None, yes: bool) -> Message:
+    if file is None:
+        return call.client.request("files")
+    return call.confirmed("files", yes, action="delete", file=file)
+
+
 class Action(StrEnum):
     LIST = "list"
     GET = "get"
@@ -248,13 +260,17 @@ def files(
     action: Annotated[Action, typer.Argument(help="What to do.")] = Action.LIST,
     file: Annotated[str | None, typer.Argument(help="The file to get, put or delete.")] = None,
     to: Annotated[str | None, typer.Argument(help="The copy's name. Default: the same.")] = None,
+    yes: Annotated[
+        bool, typer.Option("--yes", "-y", help="Put a file that has mistakes, or delete a restore's way back.")
+    ] = False,
 ) -> None:
     """List, download, upload or delete the backups on the bridge."""
     if (file is None) != (action is Action.LIST) or (to and action is Action.DELETE):
         raise UserError("Use `files`, `files get NAME [PATH]`, `files put PATH [NAME]` or `files delete NAME`.")
     if file is None or action is Action.DELETE:
-        result = call.client.request("files", action=action.value, file=file)
-        call.show(result, lambda _: output.records(result["files"], "file", "size", "family", "model", "date"))
+        result = _list_or_delete(call, file, yes)
+        rows = [entry | {"remark": _remark(entry)} for entry in result["files"]]
+        call.show(result, lambda _: output.records(rows, "file", "size", "family", "model", "date", "remark"))
         if not result["files"]:
             output.remark("The bridge holds no backup.")
         return
@@ -265,4 +281,11 @@ def files(
         call.show(_save(to, data, {"file": to, "size": len(data)}))
     else:
         to, data = backup_files.name_on_bridge(Path(file)) if to is None else to, backup_files.load(Path(file))
-        call.show({"file": to} | call.client.upload(to, data))
+        try:
+            call.show({"file": to} | call.client.upload(to, data, check=None if yes else True))
+        except BridgeError as error:
+            if "mistakes" in error.details and not call.json:
+                for mistake in error.details["mistakes"]:
+                    output.remark(mistake["message"])
+                error.message = "Nothing was stored. --yes stores the file as it is."
+            raise

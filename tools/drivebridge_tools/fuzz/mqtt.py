@@ -1,8 +1,8 @@
 """What a broker sends, against a plain second reading of the standard; and the broker's URL."""
 
+from drivebridge.broker import Broker
 from drivebridge.errors import BridgeError
 from drivebridge_edges.mqtt import packets
-from drivebridge_edges.mqtt.broker import Broker
 
 from .target import Choices, Target, portions
 

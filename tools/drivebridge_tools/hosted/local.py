@@ -20,8 +20,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from drivebridge.bridge import SHUTDOWN_MS, START_QUIET_MS
+from drivebridge.broker import Broker
 from drivebridge.errors import BridgeError
-from drivebridge_edges.mqtt.broker import Broker
 
 from ..errors import UserError
 from ..simulator.line import Line

@@ -63,7 +63,7 @@ async def _copy(bridge: "Context", name: str, to: str) -> None:
 
 async def _keep(bridge: "Context", name: str, notes: list[str]) -> str | None:
     start, ending = _start_of_copies(name[:-4]), name[-4:]
-    numbers = folder.numbers_in_use(bridge, start, ending)
+    numbers = folder.numbers_in(folder.names(bridge), start, ending)
     to = f"{start}{max(numbers + [0]) + 1}{ending}"
 
     async def drop_oldest() -> None:

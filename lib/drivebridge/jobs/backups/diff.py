@@ -63,7 +63,8 @@ async def _compare(work: Work, backup: BackupFile, source: "Reader | BackupFile 
         if unknown:
             work.note(f"The table has factory values for {compared} of these parameters. {unknown} were not compared.")
         notes = backup.notes + (source.notes if isinstance(source, BackupFile) else []) + work.notes
-        return {"compared": compared, "not_compared": unknown + backup.unread, "notes": notes}
+        partial = await backup.is_partial() or (isinstance(source, BackupFile) and await source.is_partial())
+        return {"compared": compared, "not_compared": unknown + backup.unread, "partial": partial, "notes": notes}
 
     blocks = backup.blocks()
     against = source.drive.name if isinstance(source, Reader) else source and source.checksum

@@ -8,16 +8,17 @@ from array import array
 
 from ... import exact
 from ...drives.families import family_of
+from ...drives.interface.cloning import is_setting
 from ...errors import BridgeError
 from ...sheets import numbers
 from ...sheets.lines import splits
 from ...sheets.sheet import Sheet
-from .format import HEADINGS, UNREAD, VERSION, take_fact
+from .format import COLUMNS, HEADINGS, UNREAD, VERSION, take_fact, unwrapped
 from .rows import Rows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Awaitable, Callable
+    from collections.abc import Awaitable, Callable, Iterator
     from typing import Any, BinaryIO
 
     from ...drives.tables.catalog import Catalog, Row
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 BLOCK = 16  # indexes
 MAX_BLOCKS = 2560  # a profile's rows may each lie in another
 SKIPS_PER_TURN = 4
+MAX_MISTAKES = 40
 
 
 class Setting:
@@ -61,6 +63,8 @@ class BackupFile:
         self.checksum = 0
         self.unread = 0  # rows that have no value
         self.is_whole = False  # it has as many rows as its header counts
+        self.mistakes: dict[int, dict[str, Any]] | None = None  # if set, bad rows are noted here and passed over
+        self._commas = len(COLUMNS) - 1  # with so many in its first cell, that cell is the whole row
         self._pause = pause
         self._catalog_of = catalog_of
         self._sheet = Sheet(file, name, HEADINGS, _is_heading, ("value",))
@@ -68,13 +72,35 @@ class BackupFile:
         self._slots: dict[int, int] = {}  # by block: its place in `_spans`
         self._spans = array("I")  # for each block the offset and number of its first row, and its last row's number
 
+    def object_to(self, error: BridgeError) -> None:
+        if self.mistakes is None:
+            raise error
+        if len(self.mistakes) == MAX_MISTAKES:
+            raise BridgeError("too_large", f"Just {MAX_MISTAKES} mistakes are listed. Mend them, and try again.")
+        self.mistakes.setdefault(error.details.get("row", 0), error.describe())
+
+    def _lines(self, offset: int = 0, number: int = 1) -> "Iterator[tuple[int, int, str]]":
+        for row in self._sheet.rows(offset, number):
+            yield (row[0], row[1], unwrapped(row[2], self._commas)) if self._sheet.columns else row
+
+    def _index(self, line: str, cells: list[str], number: int) -> int | None:
+        try:
+            return self._rows.index(line, cells, number)
+        except BridgeError as error:
+            self.object_to(error)
+            return None
+
     async def named_family(self) -> str | None:
         """Find the heading, and the family if the file names one."""
         sheet = self._sheet
-        for offset, number, line in sheet.rows():
+        for offset, number, line in self._lines():
             await self._pause()
+            inner = line if sheet.columns else unwrapped(line, 1)
+            if inner != line and sheet.take_heading(offset, number, inner):
+                self._commas, self.facts = 1, {}
+                return await self.named_family()
             if sheet.columns or not sheet.take_heading(offset, number, line):
-                for _, cells in splits(line) or [("", [line.strip()])]:
+                for _, cells in splits(unwrapped(line)) or [("", [line.strip()])]:
                     take_fact(self.facts, cells)
             if sheet.columns and "family" in self.facts:
                 break
@@ -104,11 +130,11 @@ class BackupFile:
         self._settle_family(family)
         self._rows = Rows(sheet, self._catalog_of(self.family))
         rows = 0
-        for offset, number, line in sheet.rows():
+        for offset, number, line in self._lines():
             await self._pause()
             self.checksum = binascii.crc32(line.encode(), self.checksum)
             cells = sheet.split(line)
-            index = self._rows.index(line, cells, number)
+            index = self._index(line, cells, number)
             if index is None:
                 take_fact(self.facts, cells)
                 continue
@@ -116,7 +142,18 @@ class BackupFile:
             self.unread += sheet.cell(cells, "value") == UNREAD
             self._rows.note_mark(cells)
             self._note_place(index // BLOCK, offset, number)
+        self.rows = rows
         self._check_header(rows)
+
+    async def is_partial(self) -> bool:
+        """Whether it has fewer settings than a whole backup."""
+        whole = numbers.whole(self.facts.get("rows", ""))
+        if whole is None:
+            whole = 0
+            for row in self._rows.catalog.rows():
+                await self._pause()
+                whole += is_setting(row) and not row.has("later")
+        return self.rows < whole or "partial" in self.facts
 
     def _note_place(self, block: int, offset: int, number: int) -> None:
         if block not in self._slots:
@@ -130,12 +167,14 @@ class BackupFile:
         if numbers.whole(self.facts.get("format", str(VERSION))) != VERSION:
             version = self.facts["format"]
             raise BridgeError("unsupported", f"`{self.name}` is in format `{version}`. This bridge reads {VERSION}.")
-        if not rows:
+        if not (rows or self.mistakes):
             raise BridgeError("bad_request", f"`{self.name}` holds no settings.")
         counted = numbers.whole(self.facts.get("rows", ""))
         self.is_whole = counted == rows
         if counted not in (None, rows):
             self.notes.append(f"`{self.name}` has {rows} rows, but its header counts {counted}. Just these are used.")
+        if "partial" in self.facts:
+            self.notes.append(f"`{self.name}` is no whole backup: it has just the settings around one small restore.")
         if self.unread:
             self.notes.append(f"Rows of `{self.name}` with {UNREAD} as their value are left out: {self.unread}.")
 
@@ -149,7 +188,7 @@ class BackupFile:
         sheet, slot = self._sheet, self._slots[block]
         place = sheet.columns.get("index", -1)
         settings: dict[int, Setting] = {}
-        for _, number, line in sheet.rows(self._spans[slot], self._spans[slot + 1]):
+        for _, number, line in self._lines(self._spans[slot], self._spans[slot + 1]):
             glance = line.split(sheet.lines.separator, place + 1) if '"' not in line else ()
             cell = glance[place] if 0 <= place < len(glance) else ""
             if exact.is_digits(cell) and int(cell) // BLOCK != block:  # the quick way past other blocks' rows
@@ -158,11 +197,14 @@ class BackupFile:
                 continue
             await self._pause()
             cells = sheet.split(line)
-            index = self._rows.index(line, cells, number)
+            index = self._index(line, cells, number)
             if index is not None and index // BLOCK == block:
                 if index not in settings:
                     settings[index] = Setting(self._rows.catalog.by_index(index))
-                self._take(settings[index], line, cells, number)
+                try:
+                    self._take(settings[index], line, cells, number)
+                except BridgeError as error:
+                    self.object_to(error)
             if number >= self._spans[slot + 2]:
                 break
         return [settings[index] for index in sorted(settings)]

@@ -63,11 +63,9 @@ def open_file(bridge: "Context", name: str) -> "BinaryIO":
         raise BridgeError("bad_request", f"The bridge has no file `{name}`. `files` lists them.") from None
 
 
-def numbers_in_use(bridge: "Context", start: str, ending: str) -> list[int]:
-    """Each N, in order, for which there is a file named `start`, N and `ending`."""
-    found = [
-        name[len(start) : -len(ending)] for name in names(bridge) if name.startswith(start) and name.endswith(ending)
-    ]
+def numbers_in(names: list[str], start: str, ending: str) -> list[int]:
+    """Each N, in order, for which one of the names is `start`, N and `ending`."""
+    found = [name[len(start) : -len(ending)] for name in names if name.startswith(start) and name.endswith(ending)]
     return sorted([int(each) for each in found if each.isdigit() and each[0] != "0"])
 
 

@@ -2,6 +2,7 @@
 
 from ...drives.families import FAMILIES
 from ...errors import BridgeError
+from ...sheets.lines import split
 from ...sheets.sheet import spelling
 from ...sheets.text import unprotect
 
@@ -9,6 +10,7 @@ VERSION = 1
 COLUMNS = ("param", "index", "set", "name", "value", "unit", "text", "note")
 UNREAD = "?"  # in place of a value
 MAX_FACT = 40
+FEW_SETTINGS = "Most settings: this file has just those that a restore changed, and their neighbours."
 
 # What a note starts with.
 UNLISTED, DISPLAY, BEYOND = "unlisted", "unlisted display", "beyond the table's limits"
@@ -77,10 +79,22 @@ def fact_in(cells: list[str]) -> tuple[str, str, int] | None:
     return None
 
 
+def unwrapped(line: str, commas: int = len(COLUMNS) - 1) -> str:
+    """A spreadsheet that expects semicolons takes a whole row, with at least so many commas, for its first cell."""
+    if line.count(",") < commas:
+        return line
+    if line[0] != '"':
+        return line.rstrip("; ") if line.partition(";")[0].count(",") >= commas else line
+    cells = split(line.rstrip("; "), ",")
+    return ";".join(cells).rstrip(";").replace('";"', ";") if cells and cells[0].count(",") >= commas else line
+
+
 def take_fact(facts: dict[str, str], cells: list[str]) -> None:
     """Note it, if it is a header row. The first value of each key counts."""
     key, value, _ = fact_in(cells) or ("", "", 0)
     value = value[:MAX_FACT]
+    if key == "not held" and value.startswith(FEW_SETTINGS.partition(" this")[0]):
+        key = "partial"
     if key == "family":
         value = family_named(value)
         if value.isdigit():  # a row's number, in a column that was added

@@ -6,10 +6,10 @@ from ... import exact, jsontext
 from ...drives.interface.cloning import is_setting
 from ...drives.tables.catalog import FLAGS, SCALE
 from ...errors import BridgeError
-from ...storage import flash_error
 from ..motion.upkeep import Upkeep
 from ..writing import start_risk, values
 from . import folder as folder
+from . import way_back
 from .file import BackupFile
 from .format import BEYOND
 from .pairs import against_drive, is_other_model, paged
@@ -58,8 +58,10 @@ class Plan:
         self._flags: set[str] = set()
         self._changes_others = False
         self._digest = binascii.crc32(f"{drive.family}:{drive.address}".encode())
-        # A restore that has begun leaves this file until it has ended: the saved file's name, then `rewrite_all`.
-        self._trace = f"restoring/{drive.family}-{drive.address}"
+        self._place = f"{drive.family}-{drive.address}"
+        self._choices = f"{backup.checksum}-{bool(self.args.get('link'))}-{bool(self.args.get('unlisted'))}"
+        self.earlier_try = ""  # what to say of a restore that was cut short
+        self.way_back: str | None = None  # the file from before the first try, if this is a later one
 
     def _judge(self, pair: "Pair") -> BridgeError | None:
         row = pair.row
@@ -115,11 +117,15 @@ class Plan:
 
     async def begin(self) -> None:
         drive, cloning, note = self.drive, self.cloning, self.work.note
-        if self.work.bridge.storage.size(self._trace):
-            with self.work.bridge.storage.read(self._trace) as file:
-                saved, _, rewrite_all = file.read().decode().partition(" ")
+        self._trace = way_back.read_trace(self.work.bridge, self._place)
+        if self._trace:
+            saved, rewrite_all, only_for = self._trace
             self.unstored, self.rewrite_all = True, rewrite_all == "True"
-            note(f"An earlier restore was cut short. The settings from before it are in `{saved}`.")
+            is_there = saved in folder.names(self.work.bridge)
+            self.way_back = saved if is_there and only_for in ("", self._choices) else None
+            where = f"are in `{saved}`" if is_there else f"were in `{saved}`, which has been deleted"
+            self.earlier_try = f"An earlier restore was cut short. The settings from before it {where}."
+            note(self.earlier_try)
         if cloning.saving >= 0 and await drive.get(cloning.saving):
             self.rewrite_all |= await self.wanted(cloning.saving) == 0
             note(f"{drive.known(cloning.saving)} is off, so what the drive holds may be lost at power-down.")
@@ -219,9 +225,8 @@ class Plan:
         if warning := self.size_warning():
             note(warning)
         await self._note_what_the_file_lacks()
-        choices = f"{self.backup.checksum} {bool(self.args.get('link'))} {bool(self.args.get('unlisted'))}"
         # A `confirm` counts only for a plan that has warned of a start.
-        plan = binascii.crc32(f"{choices} {could_start}".encode(), self._digest)
+        plan = binascii.crc32(f"{self._choices} {could_start}".encode(), self._digest)
         return {
             "plan": f"{plan:08x}",
             "rated": self._rated,
@@ -255,17 +260,13 @@ class Plan:
 
     async def leave_trace(self, saved: str | None) -> None:
         """With None, remove it."""
-        storage = self.work.bridge.storage
+        storage, path = self.work.bridge.storage, f"{way_back.TRACES}/{self._place}"
+        only_for = self._trace[2] if self.way_back else self._choices * self.is_small()
         async with self.drive.bus.idle():
-            try:
-                if saved is None:
-                    storage.remove(self._trace)
-                elif self.rewrite_all or not storage.size(self._trace):
-                    with storage.draft(self._trace) as file:
-                        file.write(f"{saved} {self.rewrite_all}".encode())
-                    storage.publish(self._trace)
-            except OSError as error:
-                raise flash_error(error) from None
+            if saved:
+                storage.replace(path, [f"{saved} {self.rewrite_all} {only_for}".encode()], False)
+            else:
+                storage.remove(path)
 
 
 async def open_plan(reader: Reader, file: "BinaryIO", name: str) -> Plan:

@@ -5,6 +5,7 @@ from ...errors import LINE_ERRORS, BridgeError
 from ..changes.log import Log
 from ..writing.write import Writing, check_access
 from . import folder as folder
+from . import way_back
 from .file import BLOCK
 from .pairs import caption
 from .plan import NOT_ASKED, Plan, open_plan
@@ -255,6 +256,7 @@ class Restore:
             note(warning)
         notes = plan.backup.notes + self.work.notes + self.writing.notes
         result: dict[str, Any] = {"written": self.written, "saved": self.saved, "running": running, "notes": notes}
+        result["other_size"] = plan.other_size
         result.update({"skipped": self.skipped, "left_out": len(self.left_out) + plan.backup.unread})
         if not has_status:
             result["has_status"] = False
@@ -262,15 +264,19 @@ class Restore:
 
 
 async def _save_old(plan: Plan) -> str:
-    """Never over another file: after a cut, the first one is the only record of the old settings."""
-    start = stem(plan.drive.name) + "-before-"
-    name = f"{start}{max(folder.numbers_in_use(plan.work.bridge, start, '.csv') + [0]) + 1}.csv"
+    """Gives the way back. A later try saves what it finds too, as the drive may have been changed or swapped since."""
+    bridge = plan.work.bridge
+    start = stem(plan.drive.name) + (way_back.MIDWAY if plan.earlier_try else way_back.BEFORE)
+    name = way_back.new_name(bridge, start)
     try:
         await Backup(plan.reader, name, plan.blocks if plan.is_small() else None).save(20, 50)
+        await way_back.note_name(bridge, start, name)
     except BridgeError as error:
         error.message = "Nothing was written, as the present settings could not be saved. " + error.message
         raise
-    return name
+    if plan.earlier_try:
+        plan.work.note(f"`{name}` has the half-restored settings that this try found.")
+    return plan.way_back or name
 
 
 async def _confirm(plan: Plan) -> str | None:
@@ -288,9 +294,11 @@ async def _confirm(plan: Plan) -> str | None:
     if plan.blocked and (plan.writes or plan.unstored):
         raise BridgeError("not_ready", plan.blocked)
     work.notes.clear()
-    saved = await _save_old(plan) if plan.blocks else None
+    if plan.earlier_try:
+        work.note(plan.earlier_try)
+    saved = await _save_old(plan) if plan.blocks else plan.way_back
     await plan.require_standstill()
-    if saved:
+    if plan.blocks:
         await plan.leave_trace(saved)
     return saved
 

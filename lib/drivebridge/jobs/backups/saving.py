@@ -11,10 +11,10 @@ from ...sheets import numbers
 from ...sheets.text import protect
 from ..changes.warning import fix_warning
 from ..writing import values
-from . import copies
+from . import copies, way_back
 from . import folder as folder
 from .file import BLOCK
-from .format import BEYOND, COLUMNS, DISPLAY, RAW_COUNT, SAVED_AS, UNLISTED, UNREAD, VERSION
+from .format import BEYOND, COLUMNS, DISPLAY, FEW_SETTINGS, RAW_COUNT, SAVED_AS, UNLISTED, UNREAD, VERSION
 from .settings_reader import MAX_FAILURES_LISTED, Reader, Work
 
 TYPE_CHECKING = False
@@ -98,7 +98,7 @@ class Backup:
     def _not_held(self) -> list[str]:
         sentences = list(self.reader.cloning.not_held)
         if self.blocks:
-            sentences.append("Most settings: this file has just those that a restore changed, and their neighbours.")
+            sentences.append(FEW_SETTINGS)
         if self.absent:
             lacking = ", ".join(sorted(set(self.absent.values())))
             sentences.append(f"Settings of later drives that this one does not have: {lacking}.")
@@ -224,10 +224,11 @@ class Backup:
 
 def stem(drive_name: str) -> str:
     """The start of a file's name. It leaves room for `-before-N.csv`."""
-    return plain_name(drive_name)[:32]
+    return plain_name(drive_name, 32)
 
 
 async def backup(request: "Request") -> "dict[str, Any]":
     reader = Reader(Work(request))
     name = folder.file_name(request.args.get("file") or stem(reader.drive.name) + ".csv")
+    way_back.require_spare(request.bridge, name, "forbidden", "Use another name.")
     return await Backup(reader, name).save()

@@ -5,9 +5,10 @@ import binascii
 from ...errors import BridgeError
 from ...sheets.lines import Lines, splits
 from ...storage import DRAFT
-from . import copies
+from . import copies, way_back
 from . import folder as folder
-from .format import take_fact
+from .checking import check_upload
+from .format import take_fact, unwrapped
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,23 +19,31 @@ if TYPE_CHECKING:
 PIECE_BYTES = 1200
 MAX_FILE_BYTES = 512_000
 HEADER_ROWS = 16  # the list looks no further into a file
-ARGUMENTS = {"list": (), "get": ("file", "offset"), "put": ("file", "offset", "data", "final"), "delete": ("file",)}
+ARGUMENTS = {
+    "list": (),
+    "get": ("file", "offset"),
+    "put": ("file", "offset", "data", "final", "check", "drive"),
+    "delete": ("file", "confirm"),
+}
 
 
 async def _list(bridge: "Context") -> "dict[str, Any]":
-    entries = []
+    entries, needed = [], way_back.needed(bridge)
     for name in folder.names(bridge):
         facts: dict[str, str] = {}
         try:
             with folder.open_file(bridge, name) as file:
                 for _, number, line in Lines(file).records():
-                    for _, cells in splits(line):
+                    for _, cells in splits(unwrapped(line)):
                         take_fact(facts, cells)
                     if number >= HEADER_ROWS or "rows" in facts:
                         break
         except BridgeError:
             pass  # `diff` and `restore` say what is wrong with it
-        entry = {key: facts.get(key) or None for key in ("family", "model", "date")}
+        entry: dict[str, Any] = {key: facts.get(key) or None for key in ("family", "model", "date")}
+        for mark, applies in (("partial", "partial" in facts), ("way_back", name in needed)):
+            if applies:
+                entry[mark] = True
         entries.append(dict(entry, file=name, size=bridge.storage.size(folder.path(name)) or 0))
         await bridge.clock.sleep_ms(0)
     return {"files": entries, "free_bytes": bridge.storage.free_bytes()}
@@ -68,6 +77,7 @@ async def _put(request: "Request", name: str, offset: int) -> "dict[str, Any]":
     data = from_base64(request.args["data"])
     draft, writers = folder.Draft(bridge, name), folder.drafts(bridge)
     if not offset:
+        way_back.require_spare(bridge, name, "forbidden", "Use another name.")
         await draft.begin(client)
     elif not (
         (writer := writers.get(name)) and (writer is client or not (writer.lasting or writer in bridge.sessions))
@@ -78,21 +88,29 @@ async def _put(request: "Request", name: str, offset: int) -> "dict[str, Any]":
     writers[name] = client  # over HTTP each piece comes from a new one
     size = offset + len(data)
     notes: list[str] = []
-    kept = None
+    remarks: list[str] = []  # on its content
+    result: dict[str, Any] = {"size": size}
     try:
         if size > MAX_FILE_BYTES:
             raise BridgeError("too_large", f"A file holds at most {MAX_FILE_BYTES} bytes.")
         await draft.write(data)
-        if not request.args.get("final"):
-            await draft.flush(True)
-        elif size:
+        await draft.flush(True)
+        if request.args.get("final"):
+            if not size:
+                raise BridgeError("bad_request", "The file is empty.")
+            if request.args.get("check", True) and (mistakes := await check_upload(request, name, remarks)):
+                first = mistakes[0]["message"]
+                if request.args.get("check"):
+                    raise BridgeError("bad_request", "Nothing was stored. " + first, mistakes=mistakes)
+                result["mistakes"] = mistakes
+                remarks.append("The file is stored, but has mistakes. " + first)
             kept = await copies.finish(draft, notes)
-        else:
-            raise BridgeError("bad_request", "The file is empty.")
+            if notes or remarks:
+                result.update({"kept": kept, "notes": notes + remarks})
     except Exception:
         await draft.abandon()
         raise
-    return {"size": size, "kept": kept, "notes": notes} if notes else {"size": size}
+    return result
 
 
 async def files(request: "Request") -> "dict[str, Any]":
@@ -112,6 +130,8 @@ async def files(request: "Request") -> "dict[str, Any]":
         return _get(bridge, name, args.get("offset", 0))
     if action == "put":
         return await _put(request, name, args.get("offset", 0))
+    if not args.get("confirm"):
+        way_back.require_spare(bridge, name, "confirm_required", 'Repeat with "confirm": true.')
     await folder.sweep(bridge)
     await folder.delete(bridge, name)
     return await _list(bridge)

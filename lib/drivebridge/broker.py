@@ -2,7 +2,7 @@
 
 import binascii
 
-from drivebridge.errors import BridgeError
+from .errors import BridgeError
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 MAX_LABEL = 63
@@ -23,6 +23,16 @@ def _unquoted(text: str) -> bytes:
     raise _refusal("has a bare % in its login: write %25")
 
 
+def is_host(host: str, letters: str = _HOST_LETTERS) -> bool:
+    """Whether a host could have this name or address. One that ends in a number is an IPv4 address."""
+    labels = host.lower().rstrip(".").split(".")
+    if host.lower().strip(letters) or not all(0 < len(label) <= MAX_LABEL for label in labels):
+        return False
+    if ":" in host or not labels[-1].isdigit():
+        return True
+    return len(labels) == 4 and all(label.isdigit() and int(label) < 256 for label in labels)
+
+
 class Broker:
     def __init__(self, url: str) -> None:
         scheme, _, rest = url.strip().partition("://")
@@ -38,7 +48,7 @@ class Broker:
         else:
             host, _, port = place.partition(":")
             letters = _HOST_LETTERS
-        if host.strip(letters) or not all(0 < len(label) <= MAX_LABEL for label in host.rstrip(".").split(".")):
+        if not is_host(host, letters):
             raise _refusal("needs a host's name or address, and takes no path")
         if port and (port.strip("0123456789") or not 0 < int(port) < 65536):
             raise _refusal("takes a port from 1 to 65535, and no path")
