@@ -106,7 +106,7 @@ class Call:
 
 def now() -> str:
     """A bridge seldom knows the date, so requests bring it along."""
-    return datetime.now().isoformat(timespec="seconds")
+    return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
 def agrees(matter: str) -> bool:

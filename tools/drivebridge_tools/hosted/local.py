@@ -5,7 +5,6 @@ import importlib.util
 import json
 import os
 import re
-import secrets
 import socket
 import subprocess
 import sys
@@ -28,6 +27,7 @@ from ..simulator.line import Line
 from ..simulator.virtual import VirtualPort
 from . import loop
 from .adapter import Adapter
+from .lasting_token import lasting_token
 from .marker import Marker
 from .runner import LAST_WORDS_SECONDS, STOPPED, UNCONFIRMED, Runner
 from .serial_port import PortInUseError, SerialPort, reopen
@@ -108,7 +108,7 @@ class LocalBridge:
             _check_broker(mqtt, micropython)
         self.address: tuple[str, int] | None = None  # of the web server
         self.modbus_address = free_address(modbus, "--modbus") if modbus else None
-        self.token = os.environ.get(TOKEN_VARIABLE) or secrets.token_hex(16)
+        self.token = os.environ.get(TOKEN_VARIABLE, "")
         self._code: int | None = None
         self._returned: Path | None = None  # MicroPython finds a link here to an adapter that has returned.
         self._process: subprocess.Popen[bytes] | None = None
@@ -121,6 +121,8 @@ class LocalBridge:
             setup |= {"modbus": self.modbus_address and (*self.modbus_address, modbus_writes), "mqtt": mqtt}
             setup["radio"] = radio
             self.quiet = self._mark()
+            if http:
+                self.token = setup["token"] = self.token or lasting_token(self.state)
             setup |= {"state": str(self.state.resolve()), "quiet_ms": START_QUIET_MS * self.quiet}
             self.console, console = map(resources.enter_context, socket.socketpair())
             self._lifeline, lifeline = map(resources.enter_context, socket.socketpair())
@@ -152,7 +154,7 @@ class LocalBridge:
         self.address = host, port = free_address(http)
         page = scratch / "page.html.gz"
         page.write_bytes(bundle())
-        return {"host": host, "port": port, "token": self.token, "page": str(page)}
+        return {"host": host, "port": port, "page": str(page)}
 
     def _mark(self) -> bool:
         """Returns whether an earlier bridge may have left a motor running."""

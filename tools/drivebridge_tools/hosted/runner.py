@@ -4,6 +4,7 @@ import asyncio
 import time
 
 from drivebridge.bridge import Bridge
+from drivebridge.dates import offset_text
 from drivebridge.storage import Storage
 from drivebridge_edges.clock import SystemClock
 from drivebridge_edges.services import run_on_pc
@@ -23,6 +24,14 @@ LAST_WORDS_SECONDS = 2
 STOPPED, UNCONFIRMED = 0, 3
 
 
+def _local_date() -> str:
+    now = int(time.time())
+    here, utc = time.localtime(now), time.gmtime(now)
+    days = (here[:3] > utc[:3]) - (here[:3] < utc[:3])
+    zone = (days * 24 + here[3] - utc[3]) * 60 + here[4] - utc[4]
+    return "{}-{:02}-{:02}T{:02}:{:02}:{:02}".format(*here[:6]) + offset_text(zone)
+
+
 class Runner:
     def __init__(self, port: "Port", setup: "dict[str, Any]") -> None:
         """`setup` has `state` and `quiet_ms`; for the web server also `host`, `port`, `token` and `page`, a path.
@@ -30,7 +39,7 @@ class Runner:
         `modbus` and `mqtt` are the arguments of `run_on_pc`. `radio` asks for the demo's pretended one.
         """
         self.bridge = Bridge(port, SystemClock(), Storage(setup["state"]), "pc", setup["quiet_ms"], QUEUE_LIMIT)
-        self.bridge.date = lambda: "{}-{:02}-{:02}T{:02}:{:02}:{:02}".format(*time.localtime()[:6])
+        self.bridge.date = _local_date
         self._port = port
         self._setup = setup
         self._session = self.bridge.connect(usb=True)

@@ -1,8 +1,10 @@
 """A restore's plan: what a file would change in a drive, what is left out, and what to be warned of."""
 
 import binascii
+import json
 
 from ... import exact, jsontext
+from ...drives import units
 from ...drives.interface.cloning import is_setting
 from ...drives.tables.catalog import FLAGS, SCALE
 from ...errors import BridgeError
@@ -118,8 +120,8 @@ class Plan:
     async def begin(self) -> None:
         drive, cloning, note = self.drive, self.cloning, self.work.note
         self._trace = way_back.read_trace(self.work.bridge, self._place)
-        if self._trace:
-            saved, rewrite_all, only_for = self._trace
+        if self._trace and units.compare(json.loads(self._trace[3] or "{}"), await units.identify(drive)) != units.NO:
+            saved, rewrite_all, only_for, _ = self._trace
             self.unstored, self.rewrite_all = True, rewrite_all == "True"
             is_there = saved in folder.names(self.work.bridge)
             self.way_back = saved if is_there and only_for in ("", self._choices) else None
@@ -262,9 +264,10 @@ class Plan:
         """With None, remove it."""
         storage, path = self.work.bridge.storage, f"{way_back.TRACES}/{self._place}"
         only_for = self._trace[2] if self.way_back else self._choices * self.is_small()
+        unit = saved and json.dumps(await units.identify(self.drive))
         async with self.drive.bus.idle():
             if saved:
-                storage.replace(path, [f"{saved} {self.rewrite_all} {only_for}".encode()], False)
+                storage.replace(path, [f"{saved} {self.rewrite_all} {only_for} {unit}".encode()], False)
             else:
                 storage.remove(path)
 

@@ -18,11 +18,11 @@ MAX_NAMES = 64
 
 
 def read_trace(bridge: "Context", place: str) -> list[str]:
-    """The saved file, whether to write equal values too, and for a file with few settings the restore that it fits."""
+    """The saved file; whether to write equal values too; the one restore that it fits, if so; and the unit, as JSON."""
     if not bridge.storage.size(f"{TRACES}/{place}"):
         return []
     with bridge.storage.read(f"{TRACES}/{place}") as file:
-        return (file.read().decode().split() + ["", "", ""])[:3]
+        return (file.read().decode().split(" ", 3) + ["", "", ""])[:4]
 
 
 def needed(bridge: "Context") -> list[str]:

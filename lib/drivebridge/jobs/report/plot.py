@@ -25,6 +25,12 @@ def _fine(value: "Number") -> int:
     return top * _FINE // bottom
 
 
+def _longest_step(times: list[int]) -> int:
+    """Between samples that are further apart than this, some are missing."""
+    steps = sorted([later - earlier for earlier, later in zip(times, times[1:])]) or [0]
+    return steps[(len(steps) - 1) // 2] * 7 // 4
+
+
 def _label(x: int, y: int, anchor: str, *words: "Any") -> str:
     return tag(f"text x={x} y={y} text-anchor={anchor}", *words)
 
@@ -32,6 +38,7 @@ def _label(x: int, y: int, anchor: str, *words: "Any") -> str:
 def plot(column: "dict[str, Any]", place: int, samples: list[bytes]) -> str:
     """`samples` are JSON lists that start with their time; `place` counts from that. Empty if there is no value."""
     points = [(int(cells[0][1:]), _number(cells[place])) for cells in (sample.split(b",") for sample in samples)]
+    after = points.pop()[1]  # The poll that found the trip came after it, so it is no part of the line.
     known = [value for _, value in points if value is not None]
     if not known:
         return ""
@@ -40,25 +47,30 @@ def plot(column: "dict[str, Any]", place: int, samples: list[bytes]) -> str:
     bottom = _fine(low)
     span = _fine(high) - bottom or 1
     seconds = max(1, (999 - points[0][0]) // 1000)
-    line, drawing = "", False
+    line, drawing, last_ms = "", False, 0
+    longest = _longest_step([t_ms for t_ms, _ in points])
     for t_ms, value in points:
         if value is not None:
             x = LEFT + WIDTH + t_ms * WIDTH // (seconds * 1000)
             y = TOP + HEIGHT - (_fine(value) - bottom) * HEIGHT // span
-            line += f"L{x} {y}" if drawing else f"M{x} {y}h0"
+            line += f"L{x} {y}" if drawing and t_ms - last_ms <= longest else f"M{x} {y}h0"
+            last_ms = t_ms
         drawing = value is not None
-    right, below = LEFT + WIDTH, TOP + HEIGHT
+    right, below, unit = LEFT + WIDTH, TOP + HEIGHT, column["unit"]
+    ending = () if after is None else ("After the trip:", after, unit)
     return "".join(
         (
             "<figure>",
-            tag("figcaption", column["name"], column["unit"] and "in " + column["unit"]),
+            tag("figcaption", column["name"], unit and "in " + unit),
             f'<svg viewBox="0 0 600 236" role=img>{tag("title", column["name"], "from", low, "to", high)}',
             f'<path class=axis d="M{LEFT} {TOP}V{below}H{right}"/><path class=trip d="M{right} {TOP}V{below}"/>',
             f'<path class=value d="{line}"/>',
             _label(LEFT - 10, TOP + 10, "end", high) if high != low else "",
             _label(LEFT - 10, below, "end", low),
             _label(LEFT, below + 32, "start", -seconds, "s"),
-            _label(right, below + 32, "end", "after the trip:", "?" if points[-1][1] is None else points[-1][1]),
-            "</svg></figure>\n",
+            _label(right, below + 32, "end", "trip seen"),
+            "</svg>",
+            tag("p class=note", "Last value:", known[-1], unit, f"at {exact.decimal(last_ms // 100, 1)} s.", *ending),
+            "</figure>\n",
         )
     )
