@@ -15,7 +15,6 @@ import pytest
 from drivebridge_tools import cli, exact_json, transports
 from drivebridge_tools.cli import bench as bench_module
 from drivebridge_tools.cli import output
-from drivebridge_tools.cli.parameters import csv_cell
 from drivebridge_tools.client import Client
 from drivebridge_tools.simulator.catalogue import DEMO_DRIVES, demo_line, device
 from drivebridge_tools.simulator.line import Line
@@ -206,8 +205,8 @@ def test_watch_writes_csv_and_marks_what_failed(shell, tmp_path):
 
 
 def test_drive_text_stays_text():
-    cells = map(csv_cell, ("=1+1", "\t@x", "-A1", "+1", Decimal("-0.05"), -3))
-    assert list(cells) == ["'=1+1", "' @x", "'-A1", "'+1", "-0.05", "-3"]
+    line = output.csv_line("=1+1", "\t@x", "-A1", ["+1", 2], "a;=1", Decimal("-0.05"), -3, None)
+    assert next(csv.reader([line])) == ["'=1+1", "' @x", "'-A1", "'+1, 2", "a;'=1", "-0.05", "-3", ""]
     assert output.plain("a\x1b[2J\n") == "a [2J "
 
 

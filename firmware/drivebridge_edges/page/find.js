@@ -4,7 +4,7 @@ import { el, fill, joined, plural } from "./dom.js";
 import { choose, drives, familyName, familyOptions, formatOptions, lineOf } from "./drives.js";
 import { faultOf, lookAtOthers, noteFault, OTHERS_MS } from "./drives.js";
 import { hasProfiles, profileOptions, refreshList, silence, takeList } from "./drives.js";
-import { offers, readOnly, request, tell } from "./link.js";
+import { readOnly, request, tell } from "./link.js";
 import { profilesCard } from "./profiles.js";
 import { ask, attempt, button, card, checkbox, empty, field, iconButton, optionsOf } from "./widgets.js";
 import { bullets, input, job, jobAtWork, notes, notice, row, select, slot, titled, toast } from "./widgets.js";
@@ -120,7 +120,7 @@ function scanner(screen, onStart) {
     controls.hidden = true;
     onStart();
     try {
-      scanning = job(place, "Scanning", "scan", { ...(offers("trips") && { faults: true }), deep: deep.box.checked });
+      scanning = job(place, "Scanning", "scan", { faults: true, deep: deep.box.checked });
       const result = await scanning;
       result.drives.forEach(add);
       const advice = bullets(result.advice ?? []);

@@ -3,7 +3,7 @@
 import { display } from "./display.js";
 import { el, figure, fill, icon, known, dateNow, numberOf, reading, recall, remember, setText } from "./dom.js";
 import { setpointUnit } from "./drives.js";
-import { failure, offers, readOnly, request } from "./link.js";
+import { failure, readOnly, request } from "./link.js";
 import { stopFailed } from "./stop.js";
 import { ask, attempt, button, caption, card, forPeople, hint, input, named } from "./widgets.js";
 import { checkbox, notes, notice, problem, segments, slot } from "./widgets.js";
@@ -57,8 +57,7 @@ function needItem(drive, need) {
   const wanted = forPeople(figure(need.must_be));
   const [setting] = wanted.split(", or "); // what follows is a way that needs no write
   const mend = attempt(place, async () => {
-    const wayBack = offers("hand_back") ? "you tap Hand back" : `you set it to ${figure(need.is)} again`;
-    const lasting = `This is a lasting change: the machine's own controls may not work until ${wayBack}.`;
+    const lasting = "This is a lasting change: the machine's own controls may not work until you tap Hand back.";
     await ask(place, `Set ${numberOf(need)} to ${setting}? ${lasting}`, "Change it");
     const result = await request("write", { ...need.fix, drive: drive.name, confirm: true, date: dateNow() });
     item.classList.add("done");

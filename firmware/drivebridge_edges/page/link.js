@@ -34,8 +34,6 @@ export function emit(name, detail) {
 
 export const online = () => link.state === "online";
 export const readOnly = () => Boolean(link.hello?.read_only);
-// The small install answers `unsupported` to the commands that it leaves out.
-export const offers = (cmd) => !link.hello?.unsupported?.includes(cmd);
 export const failure = (code, message) => Object.assign(new Error(message), { code });
 const unreachable = () => failure("offline", "There is no link to the bridge.");
 

@@ -5,7 +5,7 @@ import { reportCard } from "./changes.js";
 import { display } from "./display.js";
 import { el, fill, joined, known, markFresh, markStale, reading } from "./dom.js";
 import { drives, familyName, lineOf, silence, STATES, STATUS_FRESH_MS } from "./drives.js";
-import { offers, readOnly, request } from "./link.js";
+import { readOnly, request } from "./link.js";
 import { recorder } from "./trips.js";
 import { attempt, button, card, confirmed, facts, hint, notes, notice, problem, row, slot } from "./widgets.js";
 
@@ -35,7 +35,7 @@ export function overviewScreen(screen) {
   let historyDue = true;
   let earlier = false;
   const advice = el("div.slot");
-  const trips = offers("trips") && recorder(screen);
+  const trips = recorder(screen);
 
   const reset = attempt(outcome, async () => {
     const result = await confirmed(outcome, "reset", { drive: drive.name }, "Reset anyway");
@@ -122,13 +122,13 @@ export function overviewScreen(screen) {
   const walk = drive.family === "pdrive" && !readOnly() && button("Earlier faults", reread(true));
   return el(
     "div.columns",
-    el("div.stack", alerts, outcome, display(screen), advice, trips?.present),
+    el("div.stack", alerts, outcome, display(screen), advice, trips.present),
     el(
       "div.stack",
       card("Fault history, newest first", history, row(button("Read again", reread(false)), walk)),
-      trips?.card,
+      trips.card,
       card("Drive", identity, condition),
-      offers("report") && reportCard(drive),
+      reportCard(drive),
     ),
   );
 }

@@ -5,7 +5,7 @@ import { el, fill, markFresh, markStale, plural, reading, setText } from "./dom.
 import { drives, silence } from "./drives.js";
 import { editor } from "./editor.js";
 import { readOnly, request } from "./link.js";
-import { bestMatches, canRank, commonSettings, favourites, namedRow } from "./shortlist.js";
+import { bestMatches, commonSettings, favourites, namedRow } from "./shortlist.js";
 import { attempt, button, caption, input, optionsOf, select, showProblem, slot } from "./widgets.js";
 
 const READ_AT_ONCE = 16;
@@ -97,7 +97,7 @@ export function parametersScreen(screen) {
   // With `opens`, the first match is the one that a link named.
   async function showBest(opens) {
     const query = search.value.trim();
-    const asks = () => canRank() && query && !group.value && (opens || !(query.startsWith("#") || table.hasNumber(query)));
+    const asks = () => query && !group.value && (opens || !(query.startsWith("#") || table.hasNumber(query)));
     if (!asks()) return;
     const found = await (opens ? namedRow : bestMatches)(drive.family, query).catch(() => null);
     // The list may have grown to this number meanwhile, and its row must not vanish under a finger.
@@ -216,7 +216,7 @@ export function parametersScreen(screen) {
   }
 
   addRows();
-  if (canRank()) showShortlists().catch((error) => showProblem(trouble, error));
+  showShortlists().catch((error) => showProblem(trouble, error));
   screen.onArgument((number) => {
     [search.value, group.value] = [number, ""];
     newSearch();

@@ -1,12 +1,9 @@
 // The rows that stand above the whole table: the favourites and common settings, or the best matches of a search.
 
-import { offers, request } from "./link.js";
+import { request } from "./link.js";
 
 const BEST_MATCHES = 8;
 const PAGE_ROWS = 32;
-
-// An install that is too small for favourites cannot rank either.
-export const canRank = () => offers("favourites");
 
 export async function commonSettings(family) {
   const rows = [];

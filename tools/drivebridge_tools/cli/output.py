@@ -13,6 +13,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 from rich.table import Table
 from rich.text import Text
 
+from drivebridge.sheets.text import protect
+
 from .. import exact_json
 from ..client import Message
 
@@ -34,6 +36,11 @@ def plain(value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{plain(key)} {plain(item)}" for key, item in value.items())
     return _CONTROL.sub(" ", str(value))
+
+
+def csv_line(*cells: Any) -> str:
+    """Numbers stay numbers, and text is never taken for a formula."""
+    return ",".join(plain(cell) if isinstance(cell, int | Decimal) else protect(plain(cell)) for cell in cells)
 
 
 def joined(*parts: Any) -> str:

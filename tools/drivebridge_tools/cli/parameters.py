@@ -1,7 +1,6 @@
 """Listing, reading, writing and watching parameters."""
 
 import contextlib
-import csv
 import itertools
 import os
 import sys
@@ -15,7 +14,7 @@ from rich.live import Live
 
 from drivebridge.drives.families import FAMILIES, SHIPPED_PROFILES
 
-from ..client import BridgeError, Client, Message
+from ..client import Client, Message
 from ..errors import UserError
 from . import output
 from .app import DEVICE_VARIABLE, FAILED, Call, Commands, Drive, Seconds, Yes, now
@@ -211,24 +210,10 @@ def write(
         if result.get("raw_count"):
             output.remark("Note: The bridge does not know what this number means. Check the setting at the keypad.")
 
-    try:
-        result = call.confirmed("write", yes, drive=drive, date=now(), **args)
-    except BridgeError as error:
-        # An older bridge refuses the whole request, before it sends anything to the drive.
-        if error.code != "bad_request" or "no argument `date`" not in error.message:
-            raise
-        result = call.confirmed("write", yes, drive=drive, **args)
-    call.show(result, in_words)
-
-
-def csv_cell(value: Any) -> str:
-    """Numbers stay numbers. Text that a spreadsheet would take for a formula gets an apostrophe."""
-    text = output.plain(value)
-    return "'" + text if isinstance(value, str | list) and text.lstrip().startswith(tuple("=+-@")) else text
+    call.show(call.confirmed("write", yes, drive=drive, date=now(), **args), in_words)
 
 
 def _csv_writer(file: TextIO, asked: list[str]) -> Callable[[Message], None]:
-    writer = csv.writer(file, lineterminator="\n")
     started = datetime.now().astimezone()
     headed = False
 
@@ -240,14 +225,14 @@ def _csv_writer(file: TextIO, asked: list[str]) -> Callable[[Message], None]:
                 output.joined(row.get("param") or key, row.get("name"), (unit := output.unit(row)) and f"[{unit}]")
                 for key, row in zip(asked, rows, strict=True)
             ]
-            writer.writerow(map(csv_cell, ("time", "t_ms", *(names or STATUS_COLUMNS), "lost", "error")))
+            print(output.csv_line("time", "t_ms", *(names or STATUS_COLUMNS), "lost", "error"), file=file)
             headed = True
         status = status_in_words(sample["status"]) if "status" in sample else {}
         values = [row.get("value") for row in rows] if asked else [status.get(key) for key in STATUS_COLUMNS]
         errors = dict.fromkeys(part["error"]["message"] for part in (sample, *rows) if "error" in part)
         moment = (started + timedelta(milliseconds=sample["t_ms"])).isoformat(timespec="milliseconds")
-        writer.writerow(map(csv_cell, (moment, sample["t_ms"], *values, sample.get("lost", 0), " ".join(errors))))
-        file.flush()
+        line = output.csv_line(moment, sample["t_ms"], *values, sample.get("lost", 0), " ".join(errors))
+        print(line, file=file, flush=True)
 
     return write_sample
 
