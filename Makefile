@@ -22,7 +22,7 @@ demo: setup
 test: setup chromium peers
 	$(BIN)/python -m pytest -q -n auto
 
-# UF2 names another stock MicroPython than 1.25, for the tests of the small and the files install.
+# UF2 names another stock MicroPython than 1.25, for the tests that start from one.
 test-rp2040: setup compiler
 	$(BIN)/python -m drivebridge_tools.virtual_pico --install $(if $(UF2),--uf2 '$(UF2)')
 	DRIVEBRIDGE_UF2='$(UF2)' $(BIN)/python -m pytest -q -n auto host_tests/rp2040
@@ -63,11 +63,12 @@ build: setup
 	$(BIN)/python -m drivebridge_tools.install.files $(BOARD)
 
 # MICROPYTHON names a checkout to build in. FIRMWARE names MicroPython's board, where a carrier takes several.
+CHOICES = $(if $(MICROPYTHON),--micropython '$(MICROPYTHON)') $(if $(FIRMWARE),--firmware '$(FIRMWARE)') $(if $(PINS),--pins '$(PINS)')
 image: setup $(if $(MICROPYTHON),,compiler)
-	$(BIN)/python -m drivebridge_tools.install.image $(BOARD) $(if $(MICROPYTHON),--micropython '$(MICROPYTHON)') $(if $(FIRMWARE),--firmware '$(FIRMWARE)')
+	$(BIN)/python -m drivebridge_tools.install.image $(BOARD) $(CHOICES)
 
 flash: setup
-	$(BIN)/drivebridge flash --board $(BOARD) $(if $(DEVICE),--device '$(DEVICE)')
+	$(BIN)/drivebridge flash --board $(BOARD) $(CHOICES) $(if $(DEVICE),--device '$(DEVICE)')
 
 bench: setup compiler $(VENV)/.installed-bench
 	$(BIN)/python -m drivebridge_tools.bench $(PARTS)

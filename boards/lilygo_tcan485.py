@@ -4,7 +4,6 @@ NAME = "lilygo_tcan485"
 PLATFORM = "esp32"
 CHIPS = ("ESP32",)
 FIRMWARE = "ESP32_GENERIC"
-ON_STOCK = "small"
 RADIO = True
 UART = 1
 TX = 22

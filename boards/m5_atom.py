@@ -4,7 +4,6 @@ NAME = "m5_atom"
 PLATFORM = "esp32"
 CHIPS = ("ESP32",)
 FIRMWARE = "M5STACK_ATOM"
-ON_STOCK = "small"
 RADIO = True
 UART = 1
 TX = 19

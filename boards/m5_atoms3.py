@@ -4,7 +4,6 @@ NAME = "m5_atoms3"
 PLATFORM = "esp32"
 CHIPS = ("ESP32S3",)
 FIRMWARE = "M5STACK_ATOMS3_LITE"
-ON_STOCK = "small"
 RADIO = True
 UART = 1
 TX = 6

@@ -4,7 +4,6 @@ NAME = "pico"
 PLATFORM = "rp2"
 CHIPS = ("RP2040",)
 FIRMWARE = "RPI_PICO"
-ON_STOCK = "small"
 RADIO = False
 UART = 0
 TX = 0

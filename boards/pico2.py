@@ -4,7 +4,6 @@ NAME = "pico2"
 PLATFORM = "rp2"
 CHIPS = ("RP2350",)
 FIRMWARE = "RPI_PICO2"
-ON_STOCK = "files"
 RADIO = False
 UART = 0
 TX = 0

@@ -4,7 +4,6 @@ NAME = "pico2_w"
 PLATFORM = "rp2"
 CHIPS = ("RP2350",)
 FIRMWARE = "RPI_PICO2_W"
-ON_STOCK = "files"
 RADIO = True
 UART = 0
 TX = 0

@@ -4,7 +4,6 @@ NAME = "pico_rs232"
 PLATFORM = "rp2"
 CHIPS = ("RP2040", "RP2350")
 FIRMWARE = "RPI_PICO"
-ON_STOCK = "small"
 RADIO = True
 UART = 0
 TX = 0

@@ -4,7 +4,6 @@ NAME = "pico_w"
 PLATFORM = "rp2"
 CHIPS = ("RP2040",)
 FIRMWARE = "RPI_PICO_W"
-ON_STOCK = "small"
 RADIO = True
 UART = 0
 TX = 0

@@ -4,7 +4,6 @@ NAME = "waveshare_esp32s3"
 PLATFORM = "esp32"
 CHIPS = ("ESP32S3",)
 FIRMWARE = "ESP32_GENERIC_S3-SPIRAM_OCT"
-ON_STOCK = "files"
 RADIO = True
 UART = 1
 TX = 17

@@ -44,7 +44,7 @@ class Firmware:
         if not hasattr(board, "INSTALL"):
             # mip installs sources. Compiling them breaks the heap into crumbs, unless its garbage goes early.
             _gc.threshold(COMPILING_GARBAGE_BYTES)
-        elif board.INSTALL != "small":
+        else:
             # Left alone, garbage fills the heap, and what lasts is strewn over all of it: no block is left for a reply.
             _gc.threshold(_gc.mem_free() // HEAP_PER_GARBAGE)
         from drivebridge.bridge import START_QUIET_MS, Bridge

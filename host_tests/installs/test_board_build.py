@@ -1,8 +1,7 @@
-"""What `make build` writes, and the files that describe it to mip and to MicroPython's own build."""
+"""What `make build` writes, and the files that describe it to mip."""
 
 import gzip
 import json
-import runpy
 import tomllib
 from pathlib import Path
 
@@ -26,7 +25,7 @@ def pico():
 @pytest.mark.parametrize("name", boards())
 def test_a_board_file_has_usable_pins_and_is_documented(name):
     board = describe(name)
-    keys = {"NAME", "PLATFORM", "CHIPS", "FIRMWARE", "ON_STOCK", "RADIO", "UART", "TX", "RX", "DE", "ENABLE"}
+    keys = {"NAME", "PLATFORM", "CHIPS", "FIRMWARE", "RADIO", "UART", "TX", "RX", "DE", "ENABLE"}
     assert {key for key in board if key.isupper()} == keys
     assert board["NAME"] == name
     pins = [board["TX"], board["RX"], board["DE"], *board["ENABLE"]]
@@ -55,7 +54,7 @@ def test_all_but_main_is_bytecode_and_each_table_has_its_index(pico):
 
 
 def test_only_a_board_with_a_radio_gets_the_server_and_the_page(pico):
-    radio = board_files("pico2_w")
+    radio = board_files("esp32_psram")
     extra = radio.keys() - pico.keys()
     assert {
         "lib/microdot/websocket.mpy",
@@ -84,14 +83,6 @@ def test_package_json_is_up_to_date():
 
 def test_the_two_version_numbers_agree():
     assert tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"] == drivebridge.VERSION
-
-
-def test_the_manifest_freezes_the_chosen_build(monkeypatch):
-    calls = []
-    monkeypatch.setenv("DRIVEBRIDGE_BOARD", "m5_atom")
-    runpy.run_path(ROOT / "firmware/manifest.py", {"include": calls.append, "freeze_mpy": calls.append})
-    assert calls[0] == "$(PORT_DIR)/boards/manifest.py"
-    assert (ROOT / "firmware" / calls[1]).resolve() == ROOT.resolve() / "build/m5_atom-plain/lib"
 
 
 def test_the_codes_escape_what_is_special():

@@ -1,21 +1,47 @@
 """The parts of an image's build that need no compiler, and the ESP32's path with a stand-in for its build."""
 
+import ast
+import re
 import struct
 from functools import cache
+from importlib import import_module
+from importlib.util import resolve_name
+from pathlib import Path
 
 import pytest
 
 from drivebridge import table
 from drivebridge_edges import leftovers
-from drivebridge_edges.chip import chip_of
 from drivebridge_tools.errors import UserError
 from drivebridge_tools.install import boards, image, sources
-from drivebridge_tools.install.files import board_files
-from drivebridge_tools.install.flash import check_interpreter
 from drivebridge_tools.install.image import formats, recipe, workshop
+from drivebridge_tools.install.image.condensing import Condensed
 from drivebridge_tools.install.image.packing import packed_tables
+from drivebridge_tools.install.pins import Pins
 
 APPLICATION_ROOM = 0x1F0000
+SENTENCES = ["The drive is {} °C warm.", "No answer came."]
+# The modules in C of both ports. What else a stock firmware has is Python, which only a manifest brings in.
+BUILT_IN = {
+    *(
+        "array",
+        "binascii",
+        "collections",
+        "deflate",
+        "errno",
+        "gc",
+        "hashlib",
+        "heapq",
+        "io",
+        "json",
+        "machine",
+        "math",
+    ),
+    *("micropython", "os", "random", "re", "select", "struct", "sys", "time", "uctypes", "vfs", "_rp2"),
+}
+BUILT_IN_WITH_RADIO = {"esp32", "network", "socket"}
+# Only a PC gets as far as these.
+NEVER_REACHED = {("drivebridge_edges/mqtt/link.py", "ssl"), ("drivebridge_edges/mqtt/link.py", "_thread")}
 # It keeps what it was given, and copies a finished build into place.
 ESP32_MAKEFILE = """
 all:
@@ -47,13 +73,14 @@ def unpack(phrases, bits, start, skip):
 @pytest.fixture(scope="module")
 def packed():
     module = {"__package__": "drivebridge", "unpack": unpack}
-    exec(packed_tables(sources.tables()).replace("from _phrases import unpack", ""), module)
-    return module["PACKED"]
+    source, starts = packed_tables(sources.tables(), SENTENCES)
+    exec(source.replace("from _phrases import unpack", ""), module)
+    return module, starts
 
 
 @pytest.mark.parametrize("written", sources.tables(), ids=lambda written: written.name)
 def test_a_packed_table_gives_what_its_file_gives(written, packed, monkeypatch):
-    monkeypatch.setattr(table, "PACKED", packed)
+    monkeypatch.setattr(table, "PACKED", packed[0]["PACKED"])
     monkeypatch.setattr(table, "_FileLines", None)
     frozen = table.Table(written.name, written.keys)
     lines = [line for _, line in written.lines()]
@@ -78,14 +105,106 @@ def test_all_lines_with_a_key_are_found_and_a_closed_table_can_be_replaced(tmp_p
     assert table.Table("list", first.keys, str(tmp_path)).find_lines(b"a") == [b"a\t5"]
 
 
+def test_the_sentences_are_packed_beside_the_tables(packed):
+    module, starts = packed
+    assert [unpack(module["PHRASES"], module["SENTENCES"], start, 0).decode() for start in starts] == SENTENCES
+
+
+@cache
+def frozen(board, firmware):
+    """Without the packed tables, which take long."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(recipe, "packed_tables", lambda *_: ("from _phrases import unpack", []))
+        library = sources.library(board, boards.FIRMWARES[firmware].radio, "image")
+        return recipe.modules(library, formats.Label(board, firmware, Pins(0, 1, 2)))
+
+
 def test_freezing_moves_no_line_and_includes_the_page_only_with_the_server():
-    frozen = recipe.modules("pico_w", "rp2", web=True)
+    modules = frozen("pico_w", "RPI_PICO_W")
     for name, path in sources.sources(True, "image").items():
         if name.endswith(".py"):
-            assert frozen[name].count(b"\n") == path.read_bytes().count(b"\n")
-    assert frozen["drivebridge_edges/packed_page.py"].startswith(b"GZIP = b'\\x1f\\x8b")
-    assert not [name for name in recipe.modules("pico", "rp2", web=False) if "page" in name or "/web" in name]
-    assert "drivebridge_edges/small.py" not in frozen
+            assert modules[name].count(b"\n") == path.read_bytes().count(b"\n")
+    assert modules["drivebridge_edges/packed_page.py"].startswith(b"GZIP = b'\\x1f\\x8b")
+    assert not [name for name in frozen("pico", "RPI_PICO") if "page" in name or "/web" in name]
+
+
+def lacking(nodes, package, present):
+    """The modules that these import, and are not present. One that is only tried may be missing."""
+    missing = set()
+    for node in nodes:
+        match node:
+            case ast.If(ast.Constant(False)):
+                continue
+            case ast.Try(body, [ast.ExceptHandler(ast.Name("ImportError")) as handler]):
+                missing |= lacking(body, package, present) and lacking(handler.body, package, present)
+                continue
+            case ast.Import(names):
+                missing |= {alias.name for alias in names}
+            case ast.ImportFrom(module, _, level):
+                missing.add(resolve_name("." * level + (module or ""), package))
+            case ast.Call(ast.Name("__import__"), [ast.Constant(name)]):
+                missing.add(name)
+        missing |= lacking(ast.iter_child_nodes(node), package, present)
+    return missing - present
+
+
+def switched_off(target):
+    """A module's switch has the module's name."""
+    header = recipe.TRIMMED_RP2.read_text()
+    if target.radio:
+        header = re.sub(r"(?s)#ifdef DRIVEBRIDGE_.*?#endif", "", header)
+    return {name.lower() for name in re.findall(r"#define MICROPY_PY_(\w+) \(0\)", header) if target.port == "rp2"}
+
+
+@pytest.mark.parametrize(
+    ("board", "firmware"), [("pico", "RPI_PICO"), ("pico_w", "RPI_PICO_W"), ("m5_atom", "M5STACK_ATOM")]
+)
+def test_every_module_that_the_firmware_imports_is_in_the_image(board, firmware):
+    target, modules = boards.FIRMWARES[firmware], frozen(board, firmware)
+    manifest = recipe.manifest(target, Path("modules"), False, image.Additions())
+    present = {name.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for name in modules}
+    present |= set(re.findall(r'(?:require\("|extmod/)(\w+)"', manifest)) | {"_phrases"}
+    present |= (BUILT_IN | (BUILT_IN_WITH_RADIO if target.radio else set())) - switched_off(target)
+    missing = {
+        (name, needed)
+        for name, source in modules.items()
+        for needed in lacking([ast.parse(source)], ".".join(name.split("/")[:-1]), present)
+    }
+    assert missing <= NEVER_REACHED
+
+
+def test_no_switch_can_clash_with_one_of_the_port(tmp_path):
+    workshop.mirror({"mpconfigboard.cmake": b"", "mpconfigboard.h": b""}, tmp_path)
+    folder = recipe.board_folder(tmp_path, "rp2", True, False, image.Additions())
+    assert b"MICROPY_" not in folder["mpconfigboard.h"]
+    before, _, after = folder["trimmed_rp2.h"].decode().partition("#include <mpconfigport.h>")
+    assert "#define" not in before
+    assert re.findall(r"#undef (\w+)\n#define \1 ", after) == re.findall(r"#define (\w+)", after)
+    assert b"pico_cyw43_driver/include" in folder[recipe.USER_MODULE]
+
+
+def test_a_condensed_program_has_no_named_numbers_or_sentences_and_says_the_same(tmp_path, monkeypatch):
+    program = {
+        "tiny/__init__.py": b"LOW, HIGH = -3, 0x10\nSPAN = HIGH - LOW\nASKED = 7\nTWICE = 1\nTWICE += 1\nLATE = 4",
+        "tiny/use.py": b"""
+import tiny
+from . import LOW, SPAN, TWICE
+KEPT = "A sentence that stays as it is."
+def say(name, HIGH=5):
+    from . import LATE
+    numbers = [LOW**2, SPAN.to_bytes(1, "big"), tiny.ASKED, TWICE, HIGH, LATE, KEPT]
+    return [*numbers, "A plain sentence.", f"{{{name!r}}} is {SPAN:0{-LOW}d} wide, " "and {not} more."]
+""",
+    }
+    condensed = Condensed(program)
+    modules = condensed.modules(list(range(len(condensed.sentences))))
+    assert condensed.sentences == ["A plain sentence.", "{{{!r}}} is {:0{}d} wide, and {{not}} more."]
+    assert not re.search(rb"SPAN|plain", b"".join(modules.values()))
+    workshop.mirror(modules, tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("builtins._sentence", condensed.sentences.__getitem__, raising=False)
+    numbers = [9, b"\x13", 7, 2, 5, 4, "A sentence that stays as it is."]
+    assert import_module("tiny.use").say("it") == [*numbers, "A plain sentence.", "{'it'} is 019 wide, and {not} more."]
 
 
 def test_a_uf2_has_numbered_blocks_of_256_bytes_for_its_chip():
@@ -120,6 +239,10 @@ def esp32_port(tmp_path, monkeypatch):
     }
     workshop.mirror(files, port)
     workshop.mirror({"Makefile": b"all:\n"}, tmp_path / "micropython/mpy-cross")
+    version = b"#define MICROPY_VERSION_MAJOR 1\n#define MICROPY_VERSION_MINOR 28\n"
+    workshop.mirror({"mpconfig.h": version}, tmp_path / "micropython/py")
+    workshop.mirror({"README.md": b""}, tmp_path / "micropython/lib/micropython-lib")
+    monkeypatch.setattr(recipe, "packed_tables", lambda *_: ("", []))
     for module in (image, workshop):
         monkeypatch.setattr(module, "CACHE", tmp_path / "cache")
     monkeypatch.setattr(image.shutil, "which", lambda program: program)
@@ -140,19 +263,6 @@ def test_an_esp32_image_is_built_by_the_checkouts_own_make(esp32_port):
         image.build("waveshare_esp32s3", micropython=checkout)
 
 
-def test_what_cannot_be_built_is_refused_with_the_reason(tmp_path, monkeypatch):
-    monkeypatch.setattr(image.shutil, "which", lambda program: program)
-    with pytest.raises(UserError, match="MICROPYTHON=DIR"):
-        image.build("pico_w")
-    with pytest.raises(UserError, match="one of: RPI_PICO, RPI_PICO_W"):
-        image.build("pico", firmware="RPI_PICO2")
-    with pytest.raises(UserError, match="has to name a checkout"):
-        image.build("pico_w", micropython=tmp_path)
-    monkeypatch.setattr(image.shutil, "which", lambda program: program != "idf.py")
-    with pytest.raises(UserError, match=r"missing: idf\.py.*export\.sh"):
-        image.build("m5_atom", micropython=tmp_path)
-
-
 @pytest.mark.parametrize("main", [boards.MAIN.read_bytes(), b"import drivebridge_edges  # the user's own\n"])
 def test_an_image_clears_away_only_the_bridges_own_files(tmp_path, main):
     users = dict.fromkeys(
@@ -165,40 +275,9 @@ def test_an_image_clears_away_only_the_bridges_own_files(tmp_path, main):
     assert left == {*users, *["main.py"] * (b"user" in main)}
 
 
-@pytest.mark.parametrize(
-    ("machine", "chip", "right", "wrong"),
-    [
-        ("Raspberry Pi Pico W with RP2040", "RP2040", "pico_w", "pico2_w"),
-        ("Raspberry Pi Pico 2 W with RP2350", "RP2350", "pico2_w", "pico_w"),
-        ("Raspberry Pi Pico2 with RP2350-RISCV", "RP2350", "pico_rs232", "m5_atom"),
-        ("M5Stack ATOM with ESP32-PICO-D4", "ESP32", "m5_atom", "m5_atoms3"),
-        ("Generic ESP32 module with SPIRAM with ESP32", "ESP32", "lilygo_tcan485", "waveshare_esp32s3"),
-        ("Generic ESP32S3 module with Octal-SPIRAM with ESP32S3", "ESP32S3", "waveshare_esp32s3", "m5_atom"),
-        ("TinyS3 with ESP32-S3-FN8", "ESP32S3", "m5_atoms3", "lilygo_tcan485"),
-    ],
-)
-def test_flash_tells_the_chips_apart(machine, chip, right, wrong):
-    assert chip_of(machine) == chip
-    facts = ("micropython", (1, 25, 0), 6, "rp2" if chip.startswith("RP") else "esp32", machine)
-    check_interpreter(right, *facts)
-    with pytest.raises(UserError, match=f"{chip}. That fits: .*{right}"):
-        check_interpreter(wrong, *facts)
-
-
 @pytest.mark.parametrize("board", boards.boards())
 def test_a_boards_firmware_is_for_one_of_its_chips(board):
     described = boards.describe(board)
     firmware = boards.FIRMWARES[described["FIRMWARE"]]
     assert firmware.chip in described["CHIPS"]
     assert firmware.port == described["PLATFORM"]
-
-
-def test_a_board_with_room_gets_the_code_as_written():
-    roomy = {board for board in boards.boards() if boards.stock_install(board) == "files"}
-    assert roomy == {"pico2", "pico2_w", "waveshare_esp32s3"}
-    assert boards.stock_install("pico_rs232", heap_bytes=460_000) == "files"
-    assert boards.stock_install("waveshare_esp32s3", heap_bytes=250_000) == "small"
-    files = board_files("pico2_w")
-    assert b"_send_polled" in files["lib/drivebridge_edges/console.mpy"]
-    assert {"lib/microdot/websocket.mpy", "lib/drivebridge_edges/page.html.gz"} <= files.keys()
-    assert not [name for name in files if "small" in name or "packed" in name]

@@ -1,4 +1,4 @@
-"""The three installs on the virtual Pico. Every time in these tests is emulated, so the PC's speed does not matter."""
+"""The bridge on the virtual Pico. Every time in these tests is emulated, so the PC's speed does not matter."""
 
 import os
 from contextlib import ExitStack
@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from drivebridge_tools.install import image
-from drivebridge_tools.install.files import board_files
 from drivebridge_tools.simulator.line import Line
 from drivebridge_tools.virtual_pico import VirtualPico
 from rig import Talker
@@ -39,25 +38,19 @@ class Board(Talker):
         assert self._await(condition, timeout), f"still not so after {timeout} s; the board said {self.text}"
 
 
-@cache
-def stock_files(install, board="pico"):
-    return board_files(board)
-
-
 @pytest.fixture
 def boot(tmp_path_factory):
     """`boot(*drives)` powers a board on, by default with the image on an otherwise empty flash.
 
-    `install` may also be "files" or "small", on stock MicroPython. `files` stand in place of a build on stock
-    MicroPython, and `uf2` in place of the image. `extra` files are added to the filesystem in every case.
+    With `files` it runs stock MicroPython, unless `uf2` names something else. `extra` files are added in every case.
     """
 
-    def power_on(*drives, install="image", files=None, uf2=None, extra=None, echo=False):
-        if files is None and install == "image":
-            files, uf2 = {}, uf2 or pico_image()
+    def power_on(*drives, files=None, uf2=None, extra=None, echo=False):
+        if files is None:
+            uf2 = uf2 or pico_image()
         elif stock := os.environ.get("DRIVEBRIDGE_UF2"):
             uf2 = uf2 or Path(stock)
-        contents = (stock_files(install) if files is None else files) | (extra or {})
+        contents = (files or {}) | (extra or {})
         folder = tmp_path_factory.mktemp("flash") if contents else None
         for name, content in contents.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)

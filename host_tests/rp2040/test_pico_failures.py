@@ -27,10 +27,10 @@ def spring_trap(board):
     board.send("stats")
 
 
-@pytest.mark.parametrize(("name", "install"), [*((name, "image") for name in DEMO_DRIVES), (PUMP, "small")])
-def test_a_turning_motor_means_no_flash_writes_and_ctrl_c_stops_it(boot, name, install):
+@pytest.mark.parametrize("name", DEMO_DRIVES)
+def test_a_turning_motor_means_no_flash_writes_and_ctrl_c_stops_it(boot, name):
     drive = device(name)
-    board = boot(drive, install=install)
+    board = boot(drive)
     ticket = start(board, name)
     started_us = board.pico.now_us
     for percent in (25, 30):
@@ -95,7 +95,7 @@ def test_the_watchdog_restarts_a_hung_bridge_unless_it_is_off(boot, watchdog):
 def test_an_unhandled_exception_stops_the_motor_names_its_line_and_restarts_the_bridge(boot, install):
     drive = device(PUMP)
     breaks_the_console = trap("request.session.feed = None")
-    board = boot(drive, install=install, extra=breaks_the_console)
+    board = boot(drive, extra=breaks_the_console)
     start(board, PUMP)
     spring_trap(board)
     board.until(lambda: board.replies)

@@ -17,13 +17,11 @@ def test_floats_keep_every_digit(boot):
     assert board.ok("write", **WRITE, index=0, value=Decimal("-0.1"), type="f32")["raw"] == 0xBDCCCCCD
 
 
-def test_the_small_install_has_all_but_floats(boot):
+def test_a_write_only_register_and_a_coil_are_written_to_a_busy_device(boot):
     meter = device("modbus:7")
     meter.functions -= {modbus_rtu.WRITE_ONE}
     meter.write_only, meter.busy_for = {5}, 1
-    board = boot(meter, install="small")
+    board = boot(meter)
     assert board.ok("write", **WRITE, index="0x5", value=9, verify=False)["verified"] is False
     assert board.ok("write", **WRITE, index=5, value="on", table="coil")["text"] == "On"
-    assert board.error("read", drive="modbus:7", index=0, type="f32")["code"] == "unsupported"
-    assert board.error("write", **WRITE, index=0, value=1, type="f32")["code"] == "unsupported"
     assert (meter.holding[5], meter.coils[5], meter.holding[0]) == (9, 1, 0)

@@ -1,18 +1,13 @@
 """A PC that falls asleep with the port open, or a cable that is pulled from a board with its own power."""
 
-import pytest
-
 from drivebridge_tools.simulator.catalogue import device
 
 PUMP = "movitrac31:12"
 
 
-# The files install needs more heap than the virtual Pico has. Its USB driver is the small install's.
-@pytest.mark.parametrize("install", ["image", "small"])
-def test_the_stop_goes_out_while_usb_is_suspended_and_the_bridge_answers_afterwards(boot, install):
+def test_the_stop_goes_out_while_usb_is_suspended_and_the_bridge_answers_afterwards(boot):
     drive = device(PUMP)
-    board = boot(drive, install=install)
-    assert board.ok("hello")["install"] == install
+    board = boot(drive)
     board.ok("watch", drive=PUMP, status=True, period_ms=300)
     board.ok("run", drive=PUMP, percent=20, hold_ms=2500)
     board.until(lambda: drive.motor.speed)

@@ -4,8 +4,7 @@ NAME: str
 PLATFORM: str  # `sys.platform` on that board
 CHIPS: tuple[str, ...]  # those that the pins are right for
 FIRMWARE: str  # MicroPython's name for the board, which an image is built on
-ON_STOCK: str  # the install that `flash` puts on stock MicroPython: "files" or "small"
-INSTALL: str  # added by the build: "image", "files" or "small"
+INSTALL: str  # added by the build: "image" or "files"
 RADIO: bool  # whether the web server and the page are installed
 UART: int
 TX: int

@@ -1,5 +1,6 @@
 """The bridge's own settings, saved drives and firmware."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -123,11 +124,25 @@ def flash(
         str | None,
         typer.Option("--device", "-d", help="Default: the board that is plugged in.", envvar=DEVICE_VARIABLE),
     ] = None,
+    pins: Annotated[
+        str | None, typer.Option(help="GPIO numbers of your own wiring. DE may be none.", metavar="TX,RX,DE")
+    ] = None,
+    image: Annotated[Path | None, typer.Option(help="Take this image, and build none.", metavar="FILE")] = None,
+    micropython: Annotated[
+        Path | None, typer.Option(help="The checkout to build in. An image for a radio needs one.", metavar="DIR")
+    ] = None,
+    firmware: Annotated[
+        str | None, typer.Option(help="Which Pico is on a carrier, such as RPI_PICO_W.", metavar="NAME")
+    ] = None,
+    yes: Yes = False,
 ) -> None:
-    """Install the firmware on a board that has MicroPython. Settings and backups stay."""
+    """Install or update the bridge on a board. Settings and backups stay."""
     from ..install.boards import boards
     from ..install.flash import flash as install
+    from ..install.pins import parse
 
     if board is None:
         raise UserError(f"Name the board with --board: {', '.join(boards())}.")
-    install(board, device)
+    own = None if pins is None else parse(pins)
+    choices = {"micropython": micropython, "ready": image}
+    install(board, device, lambda matter: yes or agrees(matter), pins=own, firmware=firmware, **choices)

@@ -10,6 +10,7 @@ import drivebridge
 
 from ..errors import UserError
 from .boards import MAIN, boards, describe
+from .pins import Pins
 from .sources import CORE, EDGES, compile_module, library, sources
 
 CHECKOUT = EDGES.parent.parent
@@ -21,12 +22,14 @@ def _compiled(name: str, content: bytes) -> tuple[str, bytes]:
     return f"lib/{name}", content
 
 
-def board_files(board: str, web: bool | None = None, extra: Path | None = None) -> dict[str, bytes]:
+def board_files(
+    board: str, web: bool | None = None, extra: Path | None = None, pins: Pins | None = None
+) -> dict[str, bytes]:
     """Each file of the board by its path.
 
     `web` overrides whether the server and the page are among them. `extra` is a further module for /lib.
     """
-    contents = library(board, describe(board)["RADIO"] if web is None else web, "files")
+    contents = library(board, describe(board)["RADIO"] if web is None else web, "files", pins)
     made = {"main.py": MAIN.read_bytes()} | dict(_compiled(name, content) for name, content in contents.items())
     return made | dict([_compiled(extra.name, extra.read_bytes())] if extra else [])
 

@@ -1,187 +1,92 @@
-"""Install the bridge on a board that runs MicroPython, through mpremote."""
+"""`drivebridge flash`: the one way onto a board. It chooses the install, and keeps what the user has stored."""
 
-import base64
 import contextlib
-import hashlib
-import io
 import time
-from pathlib import PurePosixPath
-
-from mpremote.transport import TransportError
-from mpremote.transport_serial import SerialTransport
-from rich.console import Console
-from rich.progress import Progress
-
-from drivebridge_edges.chip import chip_of
-from drivebridge_edges.leftovers import ENDINGS, OUR_NAMES
+from collections.abc import Callable
+from pathlib import Path
 
 from ..client import Client
-from ..errors import UserError
-from ..hosted.serial_port import open_serial
-from ..ports import choices
+from ..errors import LinkError, UserError
 from ..qr import show_access
-from ..transports import CONSOLE_BAUD, find_board, open_device
-from .boards import boards, describe, fits
+from ..transports import find_board, open_device
+from . import boot_loader, image, repl
+from .boards import FIRMWARES, boards, describe, dotted, firmwares_for
 from .files import board_files
-from .sources import EDGES
+from .image import needs
+from .image.formats import Label, read_label
+from .pins import Pins
+from .upload import upload
 
-OLDEST_MICROPYTHON = (1, 25)
+FILES_HEAP_BYTES = 1_000_000
 MPY_VERSION = 6
-CHUNK_BYTES = 3072
-DOWNLOADS = "https://micropython.org/download/"
-MAIN = "main.py"
-FOREIGN_MAIN = "main.py.old"
 START_WAIT_S = 60
 RADIO_WAIT_S = 15
-_SOFT_RESET = b"\x04"
-
-# Runs on the board. `survey` prints a line for each file, with its SHA-256, and for each folder.
-_HELPERS = """
-import binascii, gc, hashlib, os, sys
-def survey(path):
-    try:
-        is_folder = os.stat(path)[0] & 0x4000
-    except OSError:
-        return
-    if is_folder:
-        print("", path)
-        for name in os.listdir(path):
-            survey(path + "/" + name)
-    else:
-        digest = hashlib.sha256()
-        with open(path, "rb") as file:
-            while piece := file.read(1024):
-                digest.update(piece)
-        print(binascii.hexlify(digest.digest()).decode(), path)
-def put(text):
-    file.write(binascii.a2b_base64(text))
-def frozen_install():
-    path, sys.path[:] = sys.path[:], [".frozen"]
-    try:
-        return getattr(__import__("drivebridge_board"), "INSTALL", "image")
-    except ImportError:
-        return None
-    finally:
-        sys.path[:] = path
-os.chdir("/")
-"""
+BOOTSEL = "hold BOOTSEL while you plug the Pico in, and run `flash` again."
 
 
-def check_interpreter(
-    board: str, name: str, version: tuple[int, ...], mpy: int, platform: str, machine: str = ""
-) -> None:
-    """Refuse a board that could not run the build. The arguments after `board` are what it says of itself."""
-    oldest = ".".join(map(str, OLDEST_MICROPYTHON))
-    found = f"{name} {'.'.join(map(str, version))}"
-    if name != "micropython" or version < OLDEST_MICROPYTHON:
-        raise UserError(f"The board runs {found}. Install MicroPython {oldest} or later from {DOWNLOADS} first.")
-    if mpy & 0xFF != MPY_VERSION:
-        raise UserError(f"The board's {found} does not load .mpy version {MPY_VERSION}. Install MicroPython 1.28.")
-    described, chip = describe(board), chip_of(machine)
-    if not fits(board, platform, chip):
-        wanted = " or ".join(described["CHIPS"]) or described["PLATFORM"]
-        fitting = ", ".join(other for other in boards() if fits(other, platform, chip)) or "none"
-        raise UserError(f"`{board}` needs an {wanted}, but this one is {platform} {chip}. That fits: {fitting}.")
-
-
-def _how_to_update_image(board: str, platform: str) -> str:
-    if platform == "rp2":
-        writing = f"hold BOOTSEL while you plug the board in, and copy build/{board}.uf2 to the drive that appears"
-    else:
-        writing = f"write build/{board}.bin with esptool, without erasing the flash"
-    source = "" if describe(board)["FIRMWARE"] in ("RPI_PICO", "RPI_PICO2") else " MICROPYTHON=DIR"
+def _stock_advice(firmware: str, device: str) -> str:
+    stock, _, variant = firmware.partition("-")
+    chip = FIRMWARES[firmware].chip
+    if FIRMWARES[firmware].port == "rp2":
+        return f"If it has no MicroPython, {BOOTSEL}"
     return (
-        "This board runs a Drivebridge image, which `flash` cannot update. Nothing was changed. "
-        f"Run `make image BOARD={board}{source}`, then {writing}. Settings and backups stay."
+        f"Download MicroPython {dotted(FIRMWARES[firmware].oldest)} from https://micropython.org/download/{stock}/"
+        + f", in the variant {variant} or the one for your PSRAM" * bool(variant)
+        + ". Then run these, and `flash` again. Do not erase the flash, as that takes the settings and backups.\n"
+        + "    pipx install esptool\n"
+        + f"    esptool --port {device} write_flash {boot_loader.ESP32_ADDRESSES[chip]} FILE.bin"
     )
 
 
-def _files_for(link: SerialTransport, board: str) -> dict[str, bytes]:
-    """The install that suits the board at the other end."""
-    facts = "sys.implementation.name, sys.implementation.version[:3], getattr(sys.implementation, '_mpy', 0)"
-    name, version, mpy, platform, machine = link.eval(f"({facts}, sys.platform, os.uname().machine)")
-    check_interpreter(board, name, version, mpy, platform, machine)
-    frozen = link.eval("frozen_install()")
-    if frozen == "image":
-        raise UserError(_how_to_update_image(board, platform))
-    return board_files(board)
+def identify(board: str, facts: repl.Facts) -> str:
+    """MicroPython's name for the board that has answered. A Pico is known by its filesystem, which has to stay."""
+
+    def fitting(name: str) -> list[str]:
+        wanted = (facts.chip, facts.filesystem_bytes)
+        return [
+            each for each in firmwares_for(name) if (FIRMWARES[each].chip, FIRMWARES[each].filesystem_bytes) == wanted
+        ]
+
+    if found := fitting(board):
+        return found[0]
+    others = ", ".join(filter(fitting, boards())) or "none"
+    said = f"`{board}` does not fit this {facts.machine}. That fits: {others}."
+    if facts.filesystem_bytes and facts.chip in describe(board)["CHIPS"]:
+        said += f" Its filesystem lies elsewhere, and would be lost. To go on even so, download its backups, {BOOTSEL}"
+    raise UserError(said)
 
 
-def _owned() -> list[str]:
-    """Where everything is ours to replace: our packages and modules, also where they would shadow those in /lib."""
-    return [f"{folder}{name}{end}" for name in OUR_NAMES for folder in ("lib/", "") for end in ENDINGS]
+def check_wiring(label: Label, facts: repl.Facts, pins_given: bool) -> None:
+    """An update must not quietly go back to the usual pins, as something else may be wired to those."""
+    if facts.board == label.board and facts.pins != label.pins and not pins_given:
+        raise UserError(f"This bridge has the pins {facts.pins}, not {label.pins}. Say with `--pins` which are right.")
 
 
-def _survey(link: SerialTransport, *paths: str) -> dict[str, str]:
-    """What is at and below these paths: each file's SHA-256, and "" for a folder."""
-    lines = link.exec(f"for path in {paths!r}: survey(path)").decode().splitlines()
-    return {path: digest for digest, _, path in (line.partition(" ") for line in lines)}
-
-
-def _write(link: SerialTransport, name: str, content: bytes) -> None:
-    """Base64 and few round trips make this several times as fast as mpremote's own copy."""
-    pieces = [content[at : at + CHUNK_BYTES] for at in range(0, len(content) or 1, CHUNK_BYTES)]
-    steps = [f"put({base64.b64encode(piece)!r})" for piece in pieces]
-    steps[0] = f"file = open({name!r}, 'wb')\n{steps[0]}"
-    steps[-1] += f"\nfile.close()\nsurvey({name!r})"
-    answers = [link.exec(step) for step in steps]
-    if not answers[-1].decode().startswith(hashlib.sha256(content).hexdigest()):
-        link.exec(f"os.remove({name!r})")
-        raise UserError(f"{name} arrived damaged. Try another USB cable, and flash again.")
-
-
-def _install(link: SerialTransport, files: dict[str, bytes]) -> None:
-    present = _survey(link, MAIN, *_owned())
-    folders = {str(parent) for name in files for parent in PurePosixPath(name).parents} - {"."}
-    stale = [name for name, digest in present.items() if name not in (files if digest else folders)]
-    changed = [name for name in files if name != MAIN and present.get(name) != hashlib.sha256(files[name]).hexdigest()]
-
-    # main.py goes first and returns last, so that a half-written bridge never starts.
-    if MAIN in present and EDGES.name.encode() not in link.fs_readfile(MAIN):
-        link.exec(f"os.rename({MAIN!r}, {FOREIGN_MAIN!r})")
-        print(f"The board's own {MAIN} is kept as {FOREIGN_MAIN}.")
-    elif MAIN in present:
-        link.exec(f"os.remove({MAIN!r})")
-    for name in sorted(stale, reverse=True):  # a folder's content before the folder
-        link.exec(f"os.{'remove' if present[name] else 'rmdir'}({name!r})")
-    for folder in sorted(folders):
-        if not link.fs_isdir(folder):
-            link.fs_mkdir(folder)
-    console = Console()
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
-        bar = progress.add_task("Writing", total=sum(len(files[name]) for name in changed))
-        for name in [*changed, MAIN]:
-            _write(link, name, files[name])
-            progress.advance(bar, len(files[name]))
-    current = len(files) - len(changed) - 1
-    print(f"{len(changed) + 1} files written, {current} up to date, {len(stale)} stale ones removed.")
-
-
-def _open(device: str) -> SerialTransport:
-    try:
-        link = SerialTransport(device, timeout=30)
-    except (TransportError, ValueError):
-        open_serial(device, CONSOLE_BAUD).close()  # mpremote keeps the cause to itself, and this names it.
-        raise UserError(f"Cannot open {device}. Try again.") from None
-    for _ in range(2):  # a board that resets when its port opens misses the first Ctrl-C
-        with contextlib.suppress(TransportError, OSError), contextlib.redirect_stdout(io.StringIO()):
-            link.enter_raw_repl()
-            return link
-    link.serial.close()
-    raise UserError(f"MicroPython does not answer on {device}. Install it from {DOWNLOADS} first. {choices()}")
-
-
-def _restart(link: SerialTransport) -> None:
-    with contextlib.suppress(OSError):
-        link.exit_raw_repl()
-        link.serial.write(_SOFT_RESET)  # unlike a hard reset, it keeps the USB port
-        link.read_until(1, b"soft reboot", timeout_overall=10)
-    with contextlib.suppress(OSError):
-        link.close()
+def check_for_files(firmware: str, facts: repl.Facts, device: str) -> None:
+    if facts.install == "image":
+        problem = "This board runs an image. Update that with `--image` or `--micropython`, or go back to files."
+    elif facts.version < FIRMWARES[firmware].oldest or facts.mpy_version != MPY_VERSION:
+        problem = f"The bridge does not run on this board's MicroPython {dotted(facts.version)}."
+    elif facts.heap_bytes < FILES_HEAP_BYTES:
+        problem = (
+            f"This board has {facts.heap_bytes // 1000} kB of heap, and needs 1 MB. Its PSRAM is missing or unused."
+        )
+    else:
+        return
+    raise UserError(f"{problem} {_stock_advice(firmware, device)}")
 
 
 def _greet(device: str) -> None:
-    with Client(open_device(device), greet=START_WAIT_S) as client:
+    deadline = time.monotonic() + boot_loader.WAIT_S
+    while True:  # A port that has just appeared may not open yet.
+        try:
+            transport = open_device(device)
+            break
+        except LinkError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
+    with Client(transport, greet=START_WAIT_S) as client:
         hello = client.hello
         print(f"Drivebridge {hello['version']} is running on the {hello['board']}, as the {hello['install']} install.")
         deadline = time.monotonic() + RADIO_WAIT_S
@@ -195,16 +100,116 @@ def _greet(device: str) -> None:
             show_access(client.request("config", secrets=True), address)
 
 
-def flash(board: str, device: str | None) -> None:
-    """Build for `board`, install, and see the bridge answer. The user's files stay as they are."""
-    describe(board)  # A wrong name is refused before any bridge is interrupted.
-    device = device or find_board()
-    link = _open(device)
+def _label(board: str, firmware: str, pins: Pins | None) -> Label:
+    described = describe(board, pins)
+    return Label(board, firmware, Pins(described["TX"], described["RX"], described["DE"]))
+
+
+def _flash_files(board: str, device: str, pins: Pins | None) -> None:
+    firmware = describe(board)["FIRMWARE"]
+    files = board_files(board, pins=pins)
+    with repl.interrupted(device, _stock_advice(firmware, device)) as link:
+        facts = repl.ask_facts(link)
+        identify(board, facts)
+        check_wiring(_label(board, firmware, pins), facts, bool(pins))
+        check_for_files(firmware, facts, device)
+        upload(link, files)
+
+
+def _find_pico() -> str | Path:
+    """Its port, or the disk of its boot loader."""
+    disks = list(boot_loader.disks())
+    if disks and len(disks) + len(boot_loader.ports()) > 1:
+        raise UserError("Several boards are plugged in. Unplug the others, or choose a port with --device.")
     try:
-        link.exec(_HELPERS)
-        _install(link, _files_for(link, board))
-    except (TransportError, OSError) as error:
-        raise UserError(f"Flashing failed: {error}. If the board is full, delete backups. Then flash again.") from None
-    finally:
-        _restart(link)
-    _greet(device)
+        return disks[0] if disks else find_board()
+    except LinkError as error:
+        raise UserError(f"{str(error).partition(' Name one')[0]} If a Pico has no MicroPython, {BOOTSEL}") from None
+
+
+def _ask_firmware(board: str, target: str | Path, checkout: Path | None) -> str:
+    """A carrier takes any Pico."""
+    needs.check(describe(board)["FIRMWARE"], checkout)
+    if isinstance(target, Path):
+        raise UserError(
+            f"A boot loader does not tell which Pico it is. Add --firmware {' or '.join(firmwares_for(board))}."
+        )
+    with repl.interrupted(target, _stock_advice("RPI_PICO", target)) as link:
+        return identify(board, repl.ask_facts(link))
+
+
+def _write_pico(file: Path, label: Label, target: str | Path, pins_given: bool) -> str:
+    """Gives the port that the bridge is on afterwards."""
+    others = boot_loader.ports()
+    if isinstance(target, Path):
+        disk = target
+        if (chip := boot_loader.disks().get(disk)) != FIRMWARES[label.firmware].chip:
+            raise UserError(f"The image is for {label.firmware}, but {disk} belongs to an {chip}.")
+    else:
+        with repl.interrupted(target, _stock_advice(label.firmware, target)) as link:
+            facts = repl.ask_facts(link)
+            if (found := identify(label.board, facts)) != label.firmware:
+                raise UserError(f"The image is for {label.firmware}, but this board needs one for {found}.")
+            check_wiring(label, facts, pins_given)
+            disk = boot_loader.start(link)
+        others &= boot_loader.ports()
+    boot_loader.copy(file, disk)
+    return str(target) if "://" in str(target) else boot_loader.await_port(others)
+
+
+def _write_esp32(file: Path, label: Label, device: str, pins_given: bool) -> None:
+    facts = None
+    with contextlib.suppress(UserError), repl.interrupted(device, "") as link:  # esptool needs no MicroPython.
+        facts = repl.ask_facts(link)
+    if facts:
+        check_wiring(label, facts, pins_given)
+    boot_loader.write_esp32(file, FIRMWARES[label.firmware].chip, device)
+
+
+def flash(
+    board: str,
+    device: str | None,
+    agrees: Callable[[str], bool],
+    *,
+    pins: Pins | None = None,
+    micropython: Path | None = None,
+    firmware: str | None = None,
+    ready: Path | None = None,
+) -> None:
+    """Install, and see the bridge answer. `ready` is an image that has been built already."""
+    described = describe(board, pins)
+    is_pico = described["PLATFORM"] == "rp2"
+    if FIRMWARES[described["FIRMWARE"]].psram and not (ready or micropython or firmware):
+        device = device or find_board()
+        _flash_files(board, device, pins)
+        return _greet(device)
+
+    if ready and (micropython or firmware):
+        raise UserError("`--image` takes an image as it is. Leave out `--micropython` and `--firmware`.")
+    if ready:
+        label = read_label(ready)
+        if label.board != board or pins not in (None, label.pins):
+            raise UserError(f"{ready} was built for `{label.board}`, with the pins {label.pins}.")
+    elif firmware or not is_pico or len(firmwares_for(board)) == 1:
+        firmware = image.choose_firmware(board, firmware)
+        needs.check(firmware, micropython)
+    if not is_pico:
+        boot_loader.esptool()
+    target = device or (_find_pico() if is_pico else find_board())
+    matter = (
+        f"This replaces MicroPython on {target} with the bridge's image. Settings and backups stay"
+        + ", if the board is what you have named" * isinstance(target, Path)
+        + ". A main.py of your own stays too, but does not run."
+    )
+    if not agrees(matter):
+        raise UserError("Nothing was changed. --yes replaces MicroPython with the bridge's image.")
+    if not ready:
+        firmware = firmware or _ask_firmware(board, target, micropython)
+        print("Building the image. The first time takes a few minutes.", flush=True)
+        ready = image.build(board, micropython=micropython, firmware=firmware, pins=pins).path
+        label = _label(board, firmware, pins)
+    if is_pico:
+        target = _write_pico(ready, label, target, bool(pins))
+    else:
+        _write_esp32(ready, label, str(target), bool(pins))
+    return _greet(str(target))

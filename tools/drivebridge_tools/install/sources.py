@@ -1,4 +1,4 @@
-"""What goes onto a board, as it is written. Each of the three installs starts from this."""
+"""What goes onto a board, as it is written. Both installs start from this."""
 
 import subprocess
 import tempfile
@@ -17,7 +17,8 @@ from drivebridge.jobs import advice
 from drivebridge.table import Table
 
 from ..errors import UserError
-from .boards import BOARDS
+from .boards import source
+from .pins import Pins
 
 CORE = Path(drivebridge.__file__).parent
 EDGES = Path(drivebridge_edges.__file__).parent
@@ -50,13 +51,13 @@ def tables() -> list[Table]:
     return [commands.TABLE, *own, *shipped_tables(), common.MEANINGS, common.TAGS, *advice.TABLES]
 
 
-def library(board: str, web: bool, install: str) -> dict[str, bytes]:
+def library(board: str, web: bool, install: str, pins: Pins | None = None) -> dict[str, bytes]:
     """The modules, tables, indexes and page of /lib. The board's module says which install this is."""
-    paths = sources(web, install) | {f"{BOARD_MODULE}.py": BOARDS / f"{board}.py"}
+    paths = sources(web, install)
     if web:
         paths |= {f"microdot/{name}.py": Path(microdot.__file__).with_name(f"{name}.py") for name in MICRODOT_MODULES}
     files = {name: path.read_bytes() for name, path in paths.items()}
-    files[f"{BOARD_MODULE}.py"] += f'\nINSTALL = "{install}"\n'.encode()
+    files[f"{BOARD_MODULE}.py"] = f'{source(board, pins)}\nINSTALL = "{install}"\n'.encode()
     files |= {f"{CORE.name}/{table.name}.idx": bytes(table.build_index()) for table in tables()}
     if web:
         from drivebridge_edges.page.bundle import bundle
@@ -65,12 +66,12 @@ def library(board: str, web: bool, install: str) -> dict[str, bytes]:
     return files
 
 
-def compile_module(name: str, source: bytes, line_numbers: bool = True) -> bytes:
+def compile_module(name: str, text: bytes) -> bytes:
     """Bytecode for any board. `name` goes into tracebacks."""
     with tempfile.TemporaryDirectory() as folder:
         given, output = Path(folder, "module.py"), Path(folder, "module.mpy")
-        given.write_bytes(source)
-        words = ["-O2" if line_numbers else "-O3", "-s", name, "-o", str(output), str(given)]
+        given.write_bytes(text)
+        words = ["-O2", "-s", name, "-o", str(output), str(given)]
         process = mpy_cross.run(*words, stderr=subprocess.PIPE, text=True)
         complaint = process.communicate()[1]
         if process.returncode:

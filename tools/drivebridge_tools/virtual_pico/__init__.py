@@ -7,6 +7,7 @@ timing is a model, flash takes no time to read or write, and there is no radio.
 import contextlib
 import json
 import math
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -34,7 +35,8 @@ class Event(NamedTuple):
     | de                                 | 1 or 0          |
     | usb_in, usb_out (a line's end)     |                 |
     | usb_suspend, usb_resume            |                 |
-    | flash_erase, flash_program, reset  |                 |
+    | flash_erase, flash_program         |                 |
+    | boot_loader, reset                 |                 |
     """
 
     us: int
@@ -53,6 +55,7 @@ class VirtualPico:
 
     `folder` becomes the filesystem, which starts at `filesystem_at`; without one that part of the flash is empty.
     `plugins` are the file URLs of JavaScript modules, whose `attach(chip, clock)` adds hardware at each start.
+    While its boot loader runs, a disk stands in the folder `disks`.
     """
 
     def __init__(
@@ -76,6 +79,8 @@ class VirtualPico:
         self._ended = False
         self._moved = threading.Condition()
         self._scratch = tempfile.TemporaryDirectory()
+        self.disks = Path(self._scratch.name, "disks")
+        self._disk: Path | None = None
         filesystem = Path(self._scratch.name, "filesystem.img")
         uf2 = parts.install(uf2)
         filesystem.touch()
@@ -151,6 +156,7 @@ class VirtualPico:
             self.trace.append(event)
         if event.kind in ("tick", "tx_start") and event.detail:
             line.configure(_settings(event.detail), now)
+        self._serve_disk(event)
         if event.kind == "tx_start":
             self._frame_start = now
         elif event.kind == "tx_end":
@@ -164,6 +170,21 @@ class VirtualPico:
         load, self._uf2_to_load = self._uf2_to_load, None
         host = {"reading": self.host_reads, "suspended": self.suspended}
         return {"rx": received, "next": due, "hurry": event.us < self._hurry_until, "load": load} | host
+
+    def _serve_disk(self, event: Event) -> None:
+        """The boot loader starts a UF2 once it has all the blocks that the first one announces."""
+        if event.kind == "boot_loader":
+            self._disk = self.disks / "RPI-RP2"
+            self._disk.mkdir(parents=True)
+            (self._disk / "INFO_UF2.TXT").write_text(
+                "UF2 Bootloader v3.0\nModel: Raspberry Pi RP2\nBoard-ID: RPI-RP2\n"
+            )
+        elif self._disk and (file := next(self._disk.glob("*.uf2"), None)):
+            content = file.read_bytes()
+            if content and len(content) == 512 * int.from_bytes(content[24:28], "little"):
+                self._uf2_to_load = str(file.replace(self.disks.with_name("copied.uf2")))
+                shutil.rmtree(self._disk)
+                self._disk = None
 
     def load(self, uf2: Path) -> None:
         """Write a UF2 as the boot loader does, which leaves the rest of the flash alone, and start again."""

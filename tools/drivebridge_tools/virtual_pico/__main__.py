@@ -25,7 +25,8 @@ def main() -> None:
         print("MicroPython image:", parts.install(args.uf2))
         if not args.install:
             with VirtualPico(args.folder, demo_line(), args.uf2) as pico, contextlib.suppress(KeyboardInterrupt):
-                print(f"Its USB port is {pico.device}. Ctrl-C ends it.", flush=True)
+                print(f"Its USB port is {pico.device}. Ctrl-C ends it.")
+                print(f"For `flash`, set DRIVEBRIDGE_DISKS={pico.disks}", flush=True)
                 threading.Event().wait()
     except UserError as error:
         sys.exit(str(error))

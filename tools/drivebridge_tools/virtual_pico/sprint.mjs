@@ -58,14 +58,14 @@ export function sprinter(chip, hooks) {
   const [bytes, halves, words] = [Uint8Array, Uint16Array, Int32Array].map((kind) => new kind(joint));
   const { core } = chip;
   const r = new Int32Array(core.registers.buffer);
-  const [firstHook, secondHook] = hooks;
+  const [firstHook = -1, secondHook = -1, thirdHook = -1] = hooks;
 
   return (limit) => {
     if (core.interruptsUpdated) return 0;
     let [n, z, c, v] = [+core.N, +core.Z, +core.C, +core.V];
     let pc = r[PC];
     let used = 0;
-    running: while (used + LONGEST_CYCLES < limit && pc !== firstHook && pc !== secondHook) {
+    running: while (used + LONGEST_CYCLES < limit && pc !== firstHook && pc !== secondHook && pc !== thirdHook) {
       const code = place(pc);
       if (code < 0) break;
       const op = halves[code >> 1];

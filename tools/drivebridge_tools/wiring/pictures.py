@@ -106,6 +106,7 @@ DRIVES = {
 }
 
 PICOS = {"pico2_w": "Pico 2 W", "pico2": "Pico 2", "pico_w": "Pico W", "pico": "Pico"}
+MODULES = {"esp32_psram": "ESP32", "esp32s3_psram": "ESP32-S3"}
 # These boards come with a transceiver. Each has its title, its processor, and a note of its own.
 READY_MADE = {
     "waveshare_esp32s3": (
@@ -150,6 +151,23 @@ def _with_max3485(name: str, board: dict[str, Any]) -> Picture:
     )
 
 
+def _module_with_max3485(name: str, board: dict[str, Any]) -> Picture:
+    wires = (
+        Wire(f"GPIO{board['TX']}", "DI", GREEN),
+        Wire(f"GPIO{board['RX']}", "RO", PURPLE),
+        Wire(f"GPIO{board['DE']}", "DE and /RE", "#0e7490", part="10 kΩ"),
+        Wire("GND", "GND", INK),
+        Wire("3V3", "VCC", RED),
+    )
+    return Picture(
+        f"An {name} with PSRAM and a MAX3485",
+        (Box(name, "with PSRAM"), Box("MAX3485", "3.3 V module"), Box("Drive")),
+        (wires, TO_DRIVE),
+        (f"Join DE and /RE. The resistor keeps the line free while the {name} starts.",),
+        f"Do not use the 5 V MAX485: its RO would put 5 V on the {name}.",
+    )
+
+
 def _with_max3232(board: dict[str, Any]) -> Picture:
     signals = (_from_pico(board["TX"], "T1IN", GREEN), _from_pico(board["RX"], "R1OUT", PURPLE))
     to_drive = (Wire("T1OUT", "In", GREEN), Wire("R1IN", "Out", PURPLE), Wire("GND", "0 V", INK))
@@ -186,6 +204,7 @@ def pictures() -> dict[str, Picture]:
     return {
         **DRIVES,
         **{board: _with_max3485(name, describe(board)) for board, name in PICOS.items()},
+        **{board: _module_with_max3485(name, describe(board)) for board, name in MODULES.items()},
         "pico_rs232": _with_max3232(describe("pico_rs232")),
         **{board: _ready_made(*words, describe(board)) for board, words in READY_MADE.items()},
     }

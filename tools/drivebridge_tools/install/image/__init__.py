@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import UserError
-from ..boards import FIRMWARES, describe, fits
-from . import debian, formats, recipe
+from ..boards import FIRMWARES, describe, firmwares_for
+from ..pins import Pins
+from ..sources import library
+from . import debian, formats, needs, recipe
 from .recipe import Additions
 from .workshop import CACHE, locked, mirror, run
 
@@ -20,7 +22,6 @@ __all__ = ["Additions", "Image", "build"]
 
 IMAGES_KEPT = 30
 BUILDS_KEPT = 8
-_COMPILERS = {"rp2": ("arm-none-eabi-gcc", "cmake", "make", "cc"), "esp32": ("idf.py", "make", "cc")}
 
 
 class Image(NamedTuple):
@@ -29,18 +30,11 @@ class Image(NamedTuple):
     room_bytes: int
 
 
-def _choose_firmware(board: str, wanted: str | None) -> str:
+def choose_firmware(board: str, wanted: str | None) -> str:
     name = wanted or describe(board)["FIRMWARE"]
-    fitting = [other for other, firmware in FIRMWARES.items() if fits(board, firmware.port, firmware.chip)]
-    if name not in fitting:
-        raise UserError(f"For `{board}`, FIRMWARE has to be one of: {', '.join(fitting)}.")
+    if name not in firmwares_for(board):
+        raise UserError(f"For `{board}`, the firmware has to be one of: {', '.join(firmwares_for(board))}.")
     return str(name)
-
-
-def _check_tools(port: str) -> None:
-    if missing := [program for program in _COMPILERS[port] if not shutil.which(program)]:
-        advice = "On Debian, `make compiler` installs them." if port == "rp2" else "Run ESP-IDF's export.sh first."
-        raise UserError(f"These programs are missing: {', '.join(missing)}. {advice}")
 
 
 def _fingerprint(*parts: object) -> str:
@@ -75,6 +69,7 @@ def build(
     *,
     micropython: Path | None = None,
     firmware: str | None = None,
+    pins: Pins | None = None,
     web: bool | None = None,
     extra: Mapping[str, bytes] | None = None,
     additions: Additions | None = None,
@@ -86,31 +81,33 @@ def build(
     further modules' sources by file name, and can replace `main.py`.
     """
     additions = additions or Additions()
-    name = _choose_firmware(board, firmware)
+    # A test's image may stand on another firmware than its board would.
+    name = firmware if firmware and additions != Additions() else choose_firmware(board, firmware)
     target = FIRMWARES[name]
-    if target.radio and not micropython:
-        raise UserError(
-            f"Debian's packages lack what {name} needs for its radio. Name a MicroPython checkout with MICROPYTHON=DIR."
-        )
-    _check_tools(target.port)
-    tree = micropython.expanduser().resolve() if micropython else debian.tree()
+    micropython = micropython and micropython.expanduser().resolve()
+    needs.check(name, micropython)
+    tree = micropython or debian.tree()
     stock = name.partition("-")[0]
     if web is None:
         web = bool(target.radio and describe(board)["RADIO"])
-    folder = recipe.board_folder(tree / "ports" / target.port / "boards" / stock, target.port, web, additions)
-    modules = recipe.modules(board, target.port, web) | dict(extra or {})
+    tight = name == "RPI_PICO" and not web
+    folder = recipe.board_folder(tree / "ports" / target.port / "boards" / stock, target.port, web, tight, additions)
+    contents = library(board, web, "image", pins)
+    own = describe(board, pins)
+    label = formats.Label(board, name, Pins(own["TX"], own["RX"], own["DE"]))
 
     setup = f"{name}-{_fingerprint(tree, sorted(folder.items()))}"
     work = CACHE / "builds" / setup
-    manifest = recipe.manifest(target.port, work / "modules", additions)
-    result = CACHE / "images" / _fingerprint(setup, sorted(modules.items()), manifest, additions)
+    manifest = recipe.manifest(target, work / "modules", tight, additions)
+    tools = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    result = CACHE / "images" / _fingerprint(setup, sorted(contents.items()), extra, tools, manifest, additions)
     path = result / ("firmware.uf2" if target.port == "rp2" else "firmware.bin")
     with locked(setup):
         # A user's checkout may have changed, which only its own build can tell.
         if micropython or not (result / "sizes").exists():
             mirror(folder, work / stock)
             os.utime(work)
-            _compile(tree, name, work, modules, manifest)
+            _compile(tree, name, work, recipe.modules(contents, label, tight) | dict(extra or {}), manifest)
             product = formats.collect(work / "output", target.chip, additions.filesystem_at or target.filesystem_at)
             result.mkdir(parents=True, exist_ok=True)
             path.write_bytes(product.content)

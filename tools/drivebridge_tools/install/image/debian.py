@@ -4,7 +4,6 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ...errors import UserError
 from .workshop import CACHE, locked, run
 
 SUITE = "trixie"  # it has MicroPython 1.25, the oldest that the bridge supports
@@ -55,15 +54,14 @@ def _unpack(folder: Path, tree: Path) -> None:
         (tree / "lib" / name / "README.md").touch()
 
 
+def is_at_hand() -> bool:
+    return TREE.is_dir() or bool(shutil.which("apt-get") and KEYRING.exists())
+
+
 def tree() -> Path:
     """Fetches it the first time."""
     with locked("debian"):
         if not TREE.is_dir():
-            if not (shutil.which("apt-get") and KEYRING.exists()):
-                raise UserError(
-                    "Fetching MicroPython needs apt and the package debian-archive-keyring. "
-                    "Without them, name a MicroPython checkout with MICROPYTHON=DIR."
-                )
             with tempfile.TemporaryDirectory(dir=CACHE) as name:
                 scratch = Path(name)
                 _download(scratch)

@@ -33,10 +33,10 @@ def _slots(table: Table, texts: list[str]) -> bytes:
     return _words(slots)
 
 
-def packed_tables(tables: Sequence[Table]) -> str:
-    """The source of the module `drivebridge.packed_tables`."""
+def packed_tables(tables: Sequence[Table], sentences: Sequence[str] = ()) -> tuple[str, list[int]]:
+    """The source of the module `drivebridge.packed_tables`, and where each of the sentences starts in it."""
     texts = [[text for _, text in table.lines()] for table in tables]
-    phrases, packed = compress([text.encode() for own in texts for text in own])
+    phrases, packed = compress([text.encode() for own in [*texts, sentences] for text in own])
     lines = iter(packed)
     entries = []
     for table, own in zip(tables, texts, strict=True):
@@ -45,4 +45,7 @@ def packed_tables(tables: Sequence[Table]) -> str:
         constants = f"{len(own)}, {b''.join(bits)!r}, {_words(starts)!r}, {_slots(table, own)!r}"
         entries.append(f"    {table.name!r}: PackedLines(unpack, PHRASES, {constants}),\n")
     imports = "from _phrases import unpack\n\nfrom .packed import PackedLines\n"
-    return f"{imports}\nPHRASES = {phrases!r}\nPACKED = {{\n{''.join(entries)}}}\n"
+    rest = list(lines)
+    constants = f"PHRASES = {phrases!r}\nSENTENCES = {b''.join(rest)!r}\n"
+    source = f"{imports}\n{constants}PACKED = {{\n{''.join(entries)}}}\n"
+    return source, list(accumulate(map(len, rest), initial=0))[:-1]

@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...errors import UserError
 from .. import sources
+from ..boards import FIRMWARES, Firmware
+from .condensing import Condensed
+from .formats import Label
 from .packing import packed_tables
 
 TRIMMED_RP2 = Path(__file__).with_name("trimmed_rp2.h")
@@ -17,12 +19,6 @@ _USER_MODULE = f"""
 add_library(usermod_phrases INTERFACE)
 target_sources(usermod_phrases INTERFACE ${{CMAKE_CURRENT_LIST_DIR}}/{UNPACK.name})
 target_link_libraries(usermod INTERFACE usermod_phrases)
-"""
-# The rp2 port has no switches for these classes. Once NoneType stands in for them, the linker drops their code.
-_UNLINKED_RP2 = """
-foreach(NAME rp2_pio rp2_state_machine rp2_dma machine_i2c machine_spi mp_machine_soft_i2c mp_machine_soft_spi)
-    target_link_options(usermod INTERFACE "LINKER:--wrap=${NAME}_type,--defsym=__wrap_${NAME}_type=mp_type_NoneType")
-endforeach()
 """
 MAIN = b"""
 import sys
@@ -47,15 +43,8 @@ list(APPEND MICROPY_DEF_BOARD MP_CONFIGFILE="{TRIMMED_RP2.name}")
 list(REMOVE_ITEM SDKCONFIG_DEFAULTS boards/sdkconfig.ble)
 """,
 }
-_UNUSED = {
-    "rp2": (
-        *("PY_SSL", "PY_WEBREPL", "PY_WEBSOCKET", "PY_THREAD", "HW_ENABLE_USB_RUNTIME_DEVICE"),
-        *("PY_FRAMEBUF", "PY_CMATH", "PY_BUILTINS_COMPLEX", "PY_MATH_SPECIAL_FUNCTIONS"),
-        *("PY_BUILTINS_HELP", "PY_HASHLIB_MD5", "PY_PLATFORM", "PY_MATH", "PY_HEAPQ", "PY_MICROPYTHON_RINGIO"),
-        *("PY_COLLECTIONS", "PY_RANDOM", "PY_BUILTINS_INPUT", "PY_BUILTINS_EXECFILE", "REPL_EMACS_KEYS"),
-    ),
-    "esp32": ("PY_BLUETOOTH",),
-}
+# MicroPython's own ESP32 boards switch Bluetooth off in this place, where the port's header expects it.
+_HEADER = {"rp2": "", "esp32": "#undef MICROPY_PY_BLUETOOTH\n#define MICROPY_PY_BLUETOOTH (0)\n"}
 # The port's own modules mount the filesystem. The stock manifests' drivers and clients are left out.
 _PORT_MODULES = {"rp2": '"$(PORT_DIR)/modules", "_boot.py"', "esp32": '"$(PORT_DIR)/modules"'}
 
@@ -71,17 +60,17 @@ class Additions:
     filesystem_at: int | None = None  # where `header` has moved the filesystem to
 
 
-def board_folder(stock: Path, port: str, web: bool, additions: Additions) -> dict[str, bytes]:
+def board_folder(stock: Path, port: str, web: bool, tight: bool, additions: Additions) -> dict[str, bytes]:
     """A copy of MicroPython's folder for the board, with our changes. Flash layout and pins stay the stock ones."""
-    if not (stock / "mpconfigboard.cmake").is_file():
-        raise UserError(f"There is no board folder {stock}. MICROPYTHON has to name a checkout of 1.25 or later.")
     files = {path.relative_to(stock).as_posix(): path.read_bytes() for path in stock.rglob("*") if path.is_file()}
-    files |= {path.name: path.read_bytes() for path in (TRIMMED_RP2, UNPACK, *additions.board_files)}
-    files[USER_MODULE] = (_USER_MODULE + _UNLINKED_RP2 * (port == "rp2")).encode()
-    switches = "".join(f"#undef MICROPY_{name}\n#define MICROPY_{name} (0)\n" for name in _UNUSED[port])
-    switches += "" if web else "#define DRIVEBRIDGE_WITHOUT_WEB\n"
-    files["mpconfigboard.cmake"] += f"\n{_CMAKE[port]}{additions.cmake}\n".encode()
-    files["mpconfigboard.h"] += f"\n{switches}{additions.header}\n".encode()
+    files |= {path.name: path.read_bytes() for path in (UNPACK, *additions.board_files)}
+    files[TRIMMED_RP2.name] = re.sub(rb"(?m)^#define (\w+)", rb"#undef \1\n\g<0>", TRIMMED_RP2.read_bytes())
+    files[USER_MODULE] = _USER_MODULE.encode() + TRIMMED_RP2.with_suffix(".cmake").read_bytes() * (port == "rp2")
+    marks = ["DRIVEBRIDGE_WITHOUT_WEB"] * (not web) + ["DRIVEBRIDGE_TIGHT"] * tight
+    cmake = _CMAKE[port] + "".join(f"set({mark} ON)\n" for mark in marks)
+    header = _HEADER[port] + "".join(f"#define {mark}\n" for mark in marks)
+    files["mpconfigboard.cmake"] += f"\n{cmake}{additions.cmake}\n".encode()
+    files["mpconfigboard.h"] += f"\n{header}{additions.header}\n".encode()
     return files
 
 
@@ -90,24 +79,27 @@ def _without_type_imports(source: bytes) -> bytes:
     return re.sub(rb"(?m)^( *)if TYPE_CHECKING:", rb"\1if False:", re.sub(rb"(?m)^TYPE_CHECKING = False", b"", source))
 
 
-def modules(board: str, port: str, web: bool) -> dict[str, bytes]:
+def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dict[str, bytes]:
     """Everything as Python source. The tables and the page become constants, which stay in flash when frozen."""
-    library = sources.library(board, web, "image")
     files = {name: _without_type_imports(content) for name, content in library.items() if name.endswith(".py")}
     files["main.py"] = MAIN
-    if port == "rp2":
+    files[f"{sources.BOARD_MODULE}.py"] += f"LABEL = {str(label)!r}\n".encode()
+    if FIRMWARES[label.firmware].port == "rp2":
         files["rp2.py"] = b"from _rp2 import *\n"  # The port's own has a PIO assembler too, which takes 4 kB.
-    files[f"{sources.CORE.name}/packed_tables.py"] = packed_tables(sources.tables()).encode()
-    if web:
+    condensed = Condensed(files if tight else {})
+    tables, starts = packed_tables(sources.tables(), condensed.sentences)
+    files |= condensed.modules(starts) | {f"{sources.CORE.name}/packed_tables.py": tables.encode()}
+    if sources.PAGE in library:
         files[f"{sources.EDGES.name}/packed_page.py"] = f"GZIP = {library[sources.PAGE]!r}\n".encode()
     return files
 
 
-def manifest(port: str, folder: Path, additions: Additions) -> str:
-    """Level 2 drops assertions, as the other installs do, and keeps line numbers."""
+def manifest(target: Firmware, folder: Path, tight: bool, additions: Additions) -> str:
+    """Level 2 drops assertions, as the files install does, and level 3 line numbers too."""
     return (
-        f"freeze({_PORT_MODULES[port]})\n"
+        f"freeze({_PORT_MODULES[target.port]})\n"
         'include("$(MPY_DIR)/extmod/asyncio")\n'
-        f"freeze({str(folder)!r}, opt=2)\n"
-        f"{additions.manifest}\n"
+        f"freeze({str(folder)!r}, opt={3 if tight else 2})\n"
+        + 'require("ntptime")\n' * target.radio
+        + f"{additions.manifest}\n"
     )

@@ -1,5 +1,6 @@
 // The module `_phrases`, which unpacks one line of a table. phrases.py packs them, and describes the format.
 // In Python this would take a millisecond for each line.
+#include "py/objstr.h"
 #include "py/runtime.h"
 
 #define SYMBOL_BITS 12
@@ -24,12 +25,9 @@ static unsigned next_symbol(const byte *counts, const byte *bits, size_t *at) {
     mp_raise_ValueError(NULL);
 }
 
-// unpack(dictionary, bits, start, skip) gives a line without its line feed: `skip` lines on from the byte `start`.
-static mp_obj_t unpack(size_t count, const mp_obj_t *args) {
+// The line that stands `skip` lines on from `bits`, without its line feed.
+static mp_obj_t unpack_line(const mp_obj_type_t *type, const byte *counts, const byte *bits, mp_int_t skip) {
     static byte line[LONGEST_LINE];
-    const byte *counts = (const byte *)mp_obj_str_get_str(args[0]);
-    const byte *bits = (const byte *)mp_obj_str_get_str(args[1]) + mp_obj_get_int(args[2]);
-    mp_int_t skip = mp_obj_get_int(args[3]);
     uint16_t waiting[DEEPEST_PAIR + 1];
     size_t at = 0, depth = 0, size = 0;
     while (size < LONGEST_LINE) {
@@ -45,12 +43,31 @@ static mp_obj_t unpack(size_t count, const mp_obj_t *args) {
             at = (at + 7) & ~7; // Each line starts with a new byte.
             size = 0;
         } else {
-            return mp_obj_new_bytes(line, size);
+            return mp_obj_new_str_copy(type, line, size);
         }
     }
     mp_raise_ValueError(NULL);
 }
+
+static const byte *data_of(mp_obj_t bytes) {
+    return (const byte *)mp_obj_str_get_str(bytes);
+}
+
+// unpack(dictionary, bits, start, skip) gives bytes. `start` counts bytes.
+static mp_obj_t unpack(size_t count, const mp_obj_t *args) {
+    return unpack_line(&mp_type_bytes, data_of(args[0]), data_of(args[1]) + mp_obj_get_int(args[2]), mp_obj_get_int(args[3]));
+}
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(unpack_obj, 4, 4, unpack);
+
+#ifdef DRIVEBRIDGE_TIGHT
+// _sentence(start) gives a str from `drivebridge.packed_tables`.
+static mp_obj_t sentence(mp_obj_t start) {
+    mp_obj_t packed = mp_import_name(qstr_from_str("drivebridge.packed_tables"), mp_const_true, MP_OBJ_NEW_SMALL_INT(0));
+    const byte *bits = data_of(mp_load_attr(packed, MP_QSTR_SENTENCES)) + mp_obj_get_int(start);
+    return unpack_line(&mp_type_str, data_of(mp_load_attr(packed, MP_QSTR_PHRASES)), bits, 0);
+}
+MP_DEFINE_CONST_FUN_OBJ_1(drivebridge_sentence_obj, sentence);
+#endif
 
 static const mp_rom_map_elem_t globals_table[] = {
     { MP_ROM_QSTR(MP_QSTR___name__), MP_ROM_QSTR(MP_QSTR__phrases) },

@@ -33,10 +33,8 @@ def run(*command: str | Path, folder: Path | None = None) -> str:
 @contextlib.contextmanager
 def locked(name: str) -> Iterator[None]:
     """Checkouts and test workers share the cache, so each waits here for the one before it."""
-    try:
-        import fcntl
-    except ImportError:
-        raise UserError("Images build on Linux and macOS. On Windows, use WSL.") from None
+    import fcntl  # Windows lacks it, and builds no image.
+
     (CACHE / "locks").mkdir(parents=True, exist_ok=True)
     with (CACHE / "locks" / name).open("w") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
