@@ -135,8 +135,8 @@ def test_a_slow_drive_and_a_longer_gap(rig, sample):
     bench.ok("add", name="slow", family=sample.family, address=sample.address, timeout_ms=1600, gap_ms=40)
     for _ in range(2):
         assert bench.ok("read", index=sample.index)["raw"] == device.ram[sample.index]
-    frames = [frame for frame in bench.line.log if len(frame.data) > 1]
-    assert [frame.direction for frame in frames] == ["request", "reply"] * 2
+    frames = [frame for frame in bench.line.log if len(frame.data) > 1][:4]
+    assert [frame.direction for frame in frames] == ["request", "reply"] * 2 and not bench.ok("stats")["retries"]
     assert frames[2].time - frames[1].end >= 0.040
 
 

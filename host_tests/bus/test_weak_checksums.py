@@ -18,6 +18,7 @@ def noisy(rig, sample, device):
     bench.line.fail("cut_short")
     bench.ok("read", drive=sample.name, index=sample.index)
     assert bench.ok("stats")["bad_replies"] == 1
+    bench.wait(1.2)  # The bridge looks at its bus timeout.
     return bench
 
 

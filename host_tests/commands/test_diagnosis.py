@@ -73,7 +73,7 @@ def test_a_watch_uses_one_exchange_for_a_block(rig):
     bench = rig(BONFIGLIOLI.device())
     bench.ok("watch", drive=BONFIGLIOLI.name, params=[210, 211, 213, 228, 249, 260, 270, 411], period_ms=0)
     bench.wait(5)
-    assert bench.line.exchanges - len(bench.named("sample")) <= 3
+    assert bench.line.exchanges - len(bench.named("sample")) <= 3 + 1  # One more reads its bus timeout.
 
 
 def test_a_slow_client_loses_samples_and_delays_nobody(rig):

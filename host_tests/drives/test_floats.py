@@ -22,7 +22,7 @@ ON_MICROPYTHON = """
 import sys
 sys.path.insert(0, sys.argv[1])
 from drivebridge import jsontext
-from drivebridge.drives import floats
+from drivebridge.drives.tables import floats
 for line in sys.stdin:
     text = jsontext.dumps(floats.value(int(line), (1, 1)))
     print(text, floats.to_bits(jsontext.loads(text.encode()), (1, 1), ""))

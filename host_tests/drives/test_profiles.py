@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from drivebridge.drives.tables.catalog import catalog
+from drivebridge.jobs.finding.details import proven_profile
 from drivebridge_tools.simulator.altivar12 import Altivar12
 from drivebridge_tools.simulator.delta_vfd_e import DeltaVfdE
 from drivebridge_tools.simulator.modbus import ModbusDevice
@@ -239,7 +240,7 @@ def test_the_altivars_history_own_timeout_and_hint(rig):
 
 def test_only_an_identity_names_a_drive(rig):
     bench = rig(Altivar12(1), ModbusDevice(2))
-    names = [bench.run(bench.bridge.drives.recognise({"address": address})) for address in (1, 2, 3)]
+    names = [bench.run(proven_profile(bench.bridge.drives, {"address": each}, lambda: None)) for each in (1, 2, 3)]
     assert names == ["altivar12", None, None]
 
 
@@ -291,4 +292,4 @@ def test_the_monitor_names_a_profiles_registers(rig):
     bench.ok("monitor", own=True)
     bench.ok("read", drive="altivar12:1", param="ACC")
     bench.wait(1)
-    assert "ACC Acceleration time = 3 s" in bench.named("frame")[-1]["text"]
+    assert "ACC Acceleration time = 3 s" in bench.named("frame")[1]["text"]

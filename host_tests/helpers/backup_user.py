@@ -17,6 +17,8 @@ def fresh(family, seed=None, address=3):
     drive.terminal_enable = False
     if seed is not None:
         drive.randomise(random.Random(seed))
+        if family == "movitrac31" and 0 < drive.ram[285] < 100:  # A shorter timeout leaves no time for others.
+            drive.store(285, 100)
     return drive
 
 

@@ -86,6 +86,8 @@ def test_an_unlisted_setting_that_the_survey_missed_is_not_taken_for_a_display(r
 def test_an_interrupted_backup_leaves_the_good_file(rig, cut):
     drive = fresh("movitrac31")
     bench = rig(drive)
+    bench.ok("status", drive="movitrac31:3")
+    before = len(bench.line.requests)
     bench.ok("backup", drive="movitrac31:3", file="a")
     good, exchanges = download(bench, "a"), len(bench.line.requests)
     drive.store(25, 370)
@@ -99,7 +101,7 @@ def test_an_interrupted_backup_leaves_the_good_file(rig, cut):
         elif cut == "refusals":
             drive.refusals = dict.fromkeys(drive.table, 0x14)
         else:
-            skip = 0 if cut == "cable" else 2 * exchanges - len(bench.line.requests) - 1
+            skip = 0 if cut == "cable" else 2 * exchanges - before - len(bench.line.requests) - 1
             bench.line.fail("reply_lost", 1000, skip=skip)
         assert bench.reply(job)["error"]["code"] == {"cancel": "cancelled", "refusals": "refused"}.get(cut, "no_reply")
         assert [path.name for path in (bench.state / "backups").iterdir()] == ["a.csv"]

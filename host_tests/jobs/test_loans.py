@@ -234,6 +234,7 @@ def test_status_warns_of_a_watchdog_that_looking_arms(rig, sample):
     assert "notes" not in bench.ok("status", drive=sample.name)
     device.store(sample.watchdog, int(5 / device.table[sample.watchdog].scale))
     notes = bench.ok("status", drive=sample.name).get("notes", [])
+    bench.restart(quiet_ms=8000)
     bench.wait(7)
     assert ["is 5 s" in note and "Set that to 0" in note for note in notes] == [True] * bool(device.fault)
     assert bool(device.fault) == (sample is not MOVIDRIVE)

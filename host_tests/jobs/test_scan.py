@@ -193,7 +193,8 @@ def test_a_scan_for_a_profile_looks_for_modbus_devices(rig):
 def test_the_first_four_families_are_asked_for_no_profiles_identity(rig):
     bench = rig(device("pdrive:1"))
     assert names(bench.ok("scan", addresses=[1])) == ["pdrive:1"]
-    assert {int.from_bytes(frame[2:4]) for frame in bench.line.requests if frame[:2] == b"\x01\x03"} == {0, 11, 31}
+    asked = {int.from_bytes(frame[2:4]) for frame in bench.line.requests if frame[:2] == b"\x01\x03"}
+    assert asked == {0, 11, 31, 1308}  # The last is its bus timeout.
 
 
 def test_addresses_keeps_the_scan_to_those(rig):

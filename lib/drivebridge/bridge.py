@@ -1,16 +1,28 @@
 """The whole bridge behind one object. An edge hands in port, clock and storage, and connects clients."""
 
 from .context import Context
+from .jobs.live.feeding import Feeding
 from .jobs.live.recorder import Recorder
 from .jobs.motion.runs import Motion
 from .jobs.motion.upkeep import Upkeep
 from .session import Session
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .interfaces import Clock, Port
+    from .storage import Storage
 
 START_QUIET_MS = 3000  # This is longer than any watchdog that a run sets.
 SHUTDOWN_MS = 5000
 
 
 class Bridge(Context):
+    def __init__(
+        self, port: "Port", clock: "Clock", storage: "Storage", board: str, quiet_ms: int = 0, queue_limit: int = 32
+    ) -> None:
+        super().__init__(port, clock, storage, board, quiet_ms, queue_limit)
+        self.drives.on_answer = self.shared(Feeding).heard
+
     def connect(self, usb: bool, lasting: bool = True) -> Session:
         """`usb`: the client has the cable in hand. Not `lasting`: one request, as over HTTP. Close it afterwards."""
         session = Session(self, usb, lasting)

@@ -8,20 +8,21 @@ if TYPE_CHECKING:
     Peer: TypeAlias = tuple[str, int | None]
 
 # Who gets the line next, lowest first. FOLLOW_UP is what a protocol demands right after an exchange.
-# BACKGROUND is for polling that nobody waits for.
-FOLLOW_UP, STOP, KEEP_ALIVE, NORMAL, LISTEN, BACKGROUND = range(6)
+# FEED meets a drive's own bus timeout. BACKGROUND is for polling, which ranks as OWED while it is short of its share.
+FOLLOW_UP, STOP, KEEP_ALIVE, FEED, OWED, NORMAL, LISTEN, BACKGROUND = range(8)
 
 ATTEMPTS = 3
 LATE_MS = 500  # a reply up to this long after its timeout is never taken for another request's
 
 
 class Contact:
-    """How the last attempt to reach a drive has ended."""
+    """The last attempt to reach a drive."""
 
     outcome = "untried"  # It is one of `bus.outcomes`.
     detail = ""
     baud = 0
     format = ""
+    sent_at = answered_at = 0  # The second is that of the last attempt that was answered.
 
 
 class Link:
@@ -35,6 +36,7 @@ class Link:
     attempts = ATTEMPTS
     probing = False  # it matters who answers, and not how fresh the value is
     guard: "Callable[[], None] | None" = None  # called until the moment of sending; raises to withdraw
+    on_answer: "Callable[[], None] | None" = None  # called after each reply, even a refusal
     counters: dict[str, int] | None = None
     contact: Contact | None = None
     # A frame has gone out and got no reply that can be trusted, so the drive may have obeyed it. Callers clear this.

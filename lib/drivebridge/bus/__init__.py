@@ -1,11 +1,12 @@
 """The line's sole owner. This module carries out one exchange, with its retries and counters.
 
-`turns` says who has the line, `wire` keeps the settings and the gaps, `replies` recognises a reply, `outcomes` names
-what came of an attempt, and `others` notices another master.
+`turns` says who has the line, `deadlines` who must have it soon, `wire` keeps the settings and the gaps, `replies`
+recognises a reply, `outcomes` names what came of an attempt, and `others` notices another master.
 """
 
 from ..errors import BridgeError
-from ..link import LISTEN, NORMAL, STOP, Contact
+from ..link import KEEP_ALIVE, LISTEN, NORMAL, STOP, Contact
+from .deadlines import Deadline, Deadlines
 from .others import OtherMasters
 from .outcomes import ANSWERED, DISTURBED, GARBAGE, JAMMED, MISMATCH, NOTHING_CAME, PORT_FAILED, LineError, sentence
 from .replies import ReplySearch
@@ -40,6 +41,7 @@ class Bus:
         self.timeout_cap_ms: int | None = None  # It is set while a motor runs, which a dead drive must not starve.
         self.tap: Callable[[Link, bytes, bool], None] | None = None  # sees (link, bytes, is a request)
         self.others = OtherMasters(clock)
+        self.deadlines = Deadlines(clock)
         self._wire = Wire(port, clock)
         self._late = LateReplies(clock)
         self._turns = Turns(clock, self._late, quiet_ms)
@@ -85,6 +87,8 @@ class Bus:
                 await self._send_ahead(link, exchange.closing, then)
             elif reply and exchange.closing:
                 await self._close(link, exchange.closing)
+            if reply and link.on_answer:
+                link.on_answer()
             link.unanswered = unanswered_before or missed
             return exchange.decode(reply)
         except OSError as error:
@@ -148,11 +152,13 @@ class Bus:
         while True:
             if link.priority >= NORMAL and (self.timeout_cap_ms or turns.stop_arrived is not None):
                 await self.make_way()
-            if not turns.take_if_free():
+            if not turns.take_if_free(link.priority):
                 await turns.take(self._claim(link, exchange, is_repeat))
-            ready = False
+            ready, deadline = False, None
             try:
-                ready = await self._await_gap(link, exchange.framing)
+                if await self._await_gap(link, exchange.framing):
+                    deadline = self._deadline_in_the_way(link, exchange)
+                    ready = not deadline
                 if ready:
                     return
             except OSError as error:
@@ -160,11 +166,22 @@ class Bus:
             finally:
                 if not ready:
                     turns.release()
+            if deadline:
+                deadline.hurry()
+                await self.clock.sleep_ms(POLL_MS)
+
+    def _deadline_in_the_way(self, link: "Link", exchange: "Exchange") -> Deadline | None:
+        if link.priority < NORMAL or not self.deadlines.all:
+            return None
+        return self.deadlines.in_the_way(link, exchange, self._timeout_ms(link))
+
+    def _timeout_ms(self, link: "Link") -> int:
+        return min(link.timeout_ms, self.timeout_cap_ms) if self.timeout_cap_ms else link.timeout_ms
 
     def _claim(self, link: "Link", exchange: "Exchange", is_repeat: bool) -> Claim:
         claim = Claim(self._turns, link.priority, link)
         # A late reply to the same frame suits a retry, a run and a probe. For a new request its value is out of date.
-        if is_repeat or link.priority < NORMAL or link.probing:
+        if is_repeat or link.priority <= KEEP_ALIVE or link.probing:
             claim.frame = exchange.frame
         claim.heeds_late_replies = is_repeat or not (link.priority == STOP and exchange.stops)
         return claim
@@ -230,6 +247,8 @@ class Bus:
         wire.protocol, wire.pause_us = link.peer[0], exchange.pause_us or link.gap_us
         self._framing = exchange.framing
         self._count(link, "requests")
+        if link.contact:
+            link.contact.sent_at = self.clock.ticks_ms()
         if self.tap:
             self.tap(link, exchange.frame, True)
         return sent_at
@@ -244,7 +263,7 @@ class Bus:
             return b""
         # While a late reply is awaited, whatever comes may answer an earlier attempt, and ours may come later still.
         doubtful = link.peer in self._late.awaited
-        timeout_ms = min(link.timeout_ms, self.timeout_cap_ms) if self.timeout_cap_ms else link.timeout_ms
+        timeout_ms = self._timeout_ms(link)
         counter = "timeouts"
         try:
             if sent_at is None:
@@ -326,6 +345,7 @@ class Bus:
         """Close the last exchange, and send the next request if the line allows."""
         try:
             ready = self._is_ready(link) or await self._await_gap(link, then.framing)
+            ready = ready and not self._deadline_in_the_way(link, then)
         except BridgeError:
             ready = False  # It will meet that error again, in its own turn.
         if closing and ready and not self.echo:
@@ -359,6 +379,8 @@ class Bus:
         self.last.outcome, self.last.detail = outcome, detail
         if contact := link.contact:
             contact.outcome, contact.detail, contact.baud, contact.format = outcome, detail, link.baud, link.format
+            if outcome == ANSWERED:
+                contact.answered_at = contact.sent_at
 
     def _failure(self) -> LineError:
         outcome, other = self.last.outcome, self.other_master()

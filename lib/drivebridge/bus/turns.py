@@ -2,7 +2,7 @@
 
 import asyncio
 
-from ..link import NORMAL
+from ..link import BACKGROUND, FOLLOW_UP, NORMAL, OWED
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,6 +14,11 @@ if TYPE_CHECKING:
 POLL_MS = 4
 STOP_WAY_MS = 20  # The line is kept free this long for a stop, from its arrival until it has claimed the line.
 ROOM_MS = 2  # An edge gets this long to take in a stop, between two steps of other work.
+MOST_OWED_MS = 1000  # Polling neither saves up more of the line's time than this, nor runs up more debt.
+
+
+def may_be_same(peer: "Peer", other: "Peer") -> bool:
+    return other[0] == peer[0] and (other[1] == peer[1] or other[1] is None or peer[1] is None)
 
 
 class LateReplies:
@@ -34,7 +39,7 @@ class LateReplies:
         for other, (since, duration, asked) in list(self.awaited.items()):
             if not 0 <= clock.ticks_diff(clock.ticks_ms(), since) < duration:
                 del self.awaited[other]
-            elif asked != frame and other[0] == peer[0] and (other == peer or None in (other[1], peer[1])):
+            elif asked != frame and may_be_same(peer, other):
                 possible = True
         return possible
 
@@ -60,6 +65,8 @@ class Claim:
 
 
 class Turns:
+    """The most urgent claim goes first, except that polling and ordinary work get equal time when both want it."""
+
     def __init__(self, clock: "Clock", late: LateReplies, quiet_ms: int) -> None:
         self._clock = clock
         self._late = late
@@ -72,16 +79,26 @@ class Turns:
         self.waiting: list[Claim] = []  # most urgent first
         self._taken = False
         self._freed = asyncio.Event()
+        self._owed_ms = 0  # Polling has had this much less of the line than ordinary work.
+        self._holder = self._taken_at = 0
 
-    def take_if_free(self) -> bool:
+    def take_if_free(self, priority: int) -> bool:
         """Take the line at once, if nothing at all speaks against it."""
         if self._taken or self.waiting or self._late.awaited or self._quiet_ms or self.stop_arrived is not None:
             return False
-        self._taken = True
+        self._hand_to(priority)
         return True
 
+    def _hand_to(self, priority: int) -> None:
+        self._taken, self._taken_at = True, self._clock.ticks_ms()
+        if priority != FOLLOW_UP:  # That time counts for the work that it follows.
+            self._holder = priority
+
+    def _rank(self, priority: int) -> int:
+        return OWED if priority == BACKGROUND and self._owed_ms > 0 else priority
+
     async def take(self, claim: Claim) -> None:
-        if self.take_if_free():
+        if self.take_if_free(claim.priority):
             return
         waiting = self.waiting
         place = len(waiting)
@@ -96,7 +113,7 @@ class Turns:
                     self._freed.clear()
                     await self._freed.wait()
                 elif self._next_claim() is claim:
-                    self._taken = True
+                    self._hand_to(claim.priority)
                     return
                 else:
                     await self._clock.sleep_ms(POLL_MS if self._late.awaited or self._quiet_ms else 0)
@@ -104,6 +121,12 @@ class Turns:
             waiting.remove(claim)
 
     def release(self) -> None:
+        if self.waiting:
+            held_ms = self._clock.ticks_diff(self._clock.ticks_ms(), self._taken_at)
+            if self._holder == NORMAL and self.waiting[-1].priority == BACKGROUND:
+                self._owed_ms = min(self._owed_ms + held_ms, MOST_OWED_MS)
+            elif self._holder == BACKGROUND and self.waiting[0].priority < BACKGROUND:
+                self._owed_ms = max(self._owed_ms - held_ms, -MOST_OWED_MS)
         # Waiters only wake and look again, so a task that asks at once for its next exchange keeps its priority.
         self._taken = False
         self._freed.set()
@@ -112,12 +135,15 @@ class Turns:
         clock = self._clock
         if self._quiet_ms and not 0 <= clock.ticks_diff(clock.ticks_ms(), self._start_ms) < self._quiet_ms:
             self._quiet_ms = 0
-        held_back = []
-        for claim in self.waiting:
+        held_back: list[Peer] = []
+        waiting = self.waiting
+        if self._owed_ms > 0 and waiting[-1].priority == BACKGROUND:
+            waiting = sorted(waiting, key=lambda claim: (self._rank(claim.priority), self.waiting.index(claim)))
+        for claim in waiting:
             if claim.link is None:
                 return claim
             peer = claim.link.peer
-            if self._quiet_ms or peer in held_back:
+            if self._quiet_ms or (held_back and any(may_be_same(peer, other) for other in held_back)):
                 continue
             if not (claim.heeds_late_replies and self._late.awaited and self._late.could_mislead(peer, claim.frame)):
                 return claim
@@ -127,7 +153,7 @@ class Turns:
     def outranked(self, priority: int) -> bool:
         """Whether a more urgent claim could use the line now."""
         claim = self._next_claim() if self.waiting else None
-        return claim is not None and claim.priority < priority
+        return claim is not None and self._rank(claim.priority) < self._rank(priority)
 
     def must_yield(self, priority: int) -> bool:
         """Whether the holder of the line should give it up before it sends."""

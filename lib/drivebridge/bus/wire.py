@@ -13,6 +13,7 @@ class Wire:
         self._baud = 0
         self._format = ""
         self.active_at = clock.ticks_us()  # when the line last carried a byte
+        self._sent_until = self.active_at
         self.pause_us = 0  # the idle time that the last frame demands
         self.protocol: str | None = None  # of the last exchange; None if anything else has been on the line since
 
@@ -32,7 +33,8 @@ class Wire:
         self._port.send(frame)
         end = clock.ticks_add(started, len(frame) * link.character_us)
         now = clock.ticks_us()
-        return now if clock.ticks_diff(now, end) > 0 else end
+        self._sent_until = now if clock.ticks_diff(now, end) > 0 else end
+        return self._sent_until
 
     def receive(self) -> bytes:
         data = self._port.receive()
@@ -43,8 +45,12 @@ class Wire:
     def gap_left_us(self, link: "Link") -> int:
         """How much longer the line must stay idle before a request on this link."""
         # Two characters of silence show that somebody else's frame is over, where the protocol itself asks for less.
-        gap = link.gap_us if link.peer[0] == self.protocol else max(link.restart_gap_us, 2 * link.character_us)
-        idle = self._clock.ticks_diff(self._clock.ticks_us(), self.active_at)
+        clock, is_same = self._clock, link.peer[0] == self.protocol
+        gap = link.gap_us if is_same else max(link.restart_gap_us, 2 * link.character_us)
+        idle = clock.ticks_diff(clock.ticks_us(), self.active_at)
+        # What closes an exchange belongs to its own protocol's gap, and is a frame like any other to the rest.
+        if not is_same and 0 <= (since_sent := clock.ticks_diff(clock.ticks_us(), self._sent_until)) < idle:
+            idle = since_sent
         if idle < 0:  # It was so long ago that the counter has wrapped.
             return 0
         return (gap if gap > self.pause_us else self.pause_us) - idle

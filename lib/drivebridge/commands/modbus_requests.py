@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 STEP_MS = 10
 FIRST_POLL_MS = 2000  # The status block of a drive that was saved a moment ago is awaited this long.
-POLLERS_TURN_MS = 300  # A read waits up to this long for a poller that clients have kept off the line.
 RETRY_WITHIN_MS = 700  # Clients give up after about a second.
 MISSES_OF_A_DEAD_DRIVE, DEAD_MS = 2, 2000  # After that many in a row, a drive is not asked for that long.
 EXCEPTIONS = {
@@ -157,8 +156,6 @@ class Gateway:
         drive.guard = lambda: self._require_leave(drive)
         link = drive.link
         link.attempts = 1 if drive.name in self._misses else max(1, min(3, RETRY_WITHIN_MS // link.timeout_ms))
-        if self._poller.is_starved():
-            await self._wait_while(self._poller.is_starved, POLLERS_TURN_MS)
         replies = drive.station.counters.get("replies")
         try:
             return await register_map.read(drive, function, start, count)

@@ -4,7 +4,7 @@ import binascii
 
 from ..errors import BridgeError
 from ..settings import DEFAULTS, SECRETS, new_secrets
-from . import networks, services
+from . import find, networks, services
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -63,8 +63,27 @@ def _others(request: "Request") -> "list[dict[str, Any]]":
     return [line for line in request.bridge.settings["drives"] if line["name"].lower() != name]
 
 
+def _is_same_drive(line: "dict[str, Any]", other: "dict[str, Any]") -> bool:
+    return (line["family"], line["address"]) == (other["family"], other["address"])
+
+
+def _merged(request: "Request") -> "tuple[dict[str, Any], dict[str, Any] | None]":
+    """The drive as it is to be saved, and the one that has had its name. The same drive keeps what is not named."""
+    given, others = dict(request.args), _others(request)
+    replaced = next((line for line in request.bridge.settings["drives"] if line not in others), None)
+    line = dict(replaced) if replaced and _is_same_drive(replaced, given) else {}
+    options = [name for name, required, _ in find("add").arguments() if not required and name != "clear"]
+    for option in given.pop("clear", ()):
+        if option not in options or option in given:
+            raise BridgeError("bad_request", f"`clear` lists options that are not given too: {', '.join(options)}.")
+        line.pop(option, None)
+    line.update(given)
+    return line, replaced
+
+
 async def add(request: "Request") -> "dict[str, Any]":
-    line = dict(request.args)
+    saved = request.bridge.settings["drives"]
+    line, replaced = _merged(request)
     name = line["name"]
     if ":" in name or name != name.strip() or min(name) < " ":
         raise BridgeError("bad_request", "A name has no colon, no control character, and no space at either end.")
@@ -77,11 +96,13 @@ async def add(request: "Request") -> "dict[str, Any]":
         raise BridgeError("too_large", f"The bridge saves at most {MAX_DRIVES} drives. `remove` one first.")
     if "unit" in line or "params" in line or "indexes" in line or line.get("record"):
         services.check_drive(request.bridge, line, others)
-    if line not in request.bridge.settings["drives"]:
-        await _save(request, {"drives": others + [line]})
-    if line.get("record"):
-        return dict(await drives(request), notes=services.start_recording(request.bridge))
-    return await drives(request)
+    if line not in saved:
+        lines = [line if each is replaced else each for each in saved]
+        await _save(request, {"drives": lines if replaced else lines + [line]})
+    notes = services.start_recording(request.bridge) if line.get("record") else []
+    if replaced and not _is_same_drive(replaced, line):
+        notes.append(f"{name} was {replaced['family']}:{replaced['address']}. That drive's options are not kept.")
+    return dict(await drives(request), notes=notes) if notes else await drives(request)
 
 
 async def remove(request: "Request") -> "dict[str, Any]":
@@ -107,6 +128,7 @@ async def raw(request: "Request") -> "dict[str, Any]":
         )
     link.guard = lambda: bridge.drives.require_standstill("raw")
     for station in bridge.drives.stations.values():
-        station.notes.pop("block", None)  # The frame may redefine the block.
+        station.notes.pop("block", None)  # The frame may redefine the block, or change a timeout.
+        station.timeout_read_at = None
     reply = await bridge.bus.send_raw(link, frame)
     return {"reply": binascii.hexlify(reply, " ").decode().upper() if reply else ""}

@@ -58,6 +58,17 @@ class Drives(Stations):
             "bad_request", f"There is no drive `{name[:32]}`. Use `family:address`, or a name in `drives`."
         )
 
+    def saved_at(self, station: Station) -> "dict[str, Any] | None":
+        for line in self.settings["drives"]:
+            if line["address"] == station.address and protocol_family(line["family"]).protocol == station.protocol:
+                return line  # type: ignore[no-any-return]
+        return None
+
+    def name_of(self, line: "dict[str, Any]") -> str:
+        """What the place of this line is called now."""
+        saved = self.saved_at(Station(protocol_family(line["family"]), line["address"]))
+        return saved["name"] if saved else f"{line['family']}:{line['address']}"
+
     def open(self, name: str | None) -> "Drive":
         return self.reach(self.line_of(name))
 

@@ -23,6 +23,11 @@ class Station:
 
     hears_line = False  # Frames to other drives may feed its watchdog too.
 
+    commanded = False  # A run has sent it control words, which arm some watchdogs that reads do not.
+    stop_failed = False  # Its motor has not been seen to stand since the bridge gave up a stop.
+    timeout_ms = 0  # This is its own bus timeout, as last read.
+    timeout_read_at: int | None = None  # It is None once a write may have changed that.
+
     def __init__(self, family: "Family", address: int) -> None:
         self.protocol = family.protocol
         self.address = None if family.is_shared(address) else address  # None may be any drive of the protocol
@@ -56,6 +61,23 @@ class Stations:
         self.stations: dict[tuple[str, int], Station] = {}
         self.profile_editions: dict[str, int] = {}  # How often each stored profile has changed since the start.
         self.silenced: list[Station] = []  # their watchdogs must run out, and any frame would feed them
+        # These must get no frame that no person has asked for: since when, for how long, and why.
+        self.left_alone: dict[Station, tuple[int, int, str]] = {}
+        self.on_answer: Callable[[Any], None] = lambda drive: None  # It is called with each drive that has answered.
+
+    def since(self, moment: int) -> int:
+        return self.bus.clock.ticks_diff(self.bus.clock.ticks_ms(), moment)
+
+    def leave_alone(self, station: Station, duration_ms: int, why: str) -> None:
+        self.left_alone[station] = (self.bus.clock.ticks_ms(), duration_ms, why)
+
+    def require_leave(self, station: Station, for_its_own_sake: bool = True) -> None:
+        """Raises unless a frame that no person has asked for may go there now, for its neighbours' sake at least."""
+        for other, (began, duration_ms, why) in list(self.left_alone.items()):
+            if not 0 <= self.since(began) < duration_ms:
+                del self.left_alone[other]
+            elif other.is_fed_by(station) and (for_its_own_sake or other is not station):
+                raise BridgeError("busy", why)
 
     def station_at(self, family: "Family", address: int, remember: bool) -> Station:
         station = self.stations.get((family.protocol, address))
@@ -72,7 +94,7 @@ class Stations:
         spare = [
             (len(station.wear), key)
             for key, station in self.stations.items()
-            if not (station.claimed or station.run or station.temporaries or station.ram_only)
+            if not (station.claimed or station.run or station.temporaries or station.ram_only or station.timeout_ms)
         ]
         if not spare:
             raise BridgeError("busy", f"The bridge is keeping track of {MAX_STATIONS} drives, which is its limit.")

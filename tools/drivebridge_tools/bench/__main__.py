@@ -9,6 +9,7 @@ PARTS = {
     "heap": "Heap on the emulated RP2040",
     "peers": "Beside other Modbus masters",
     "gateway": "Modbus TCP",
+    "line": "Sharing the line",
     "profiles": "Drive profiles",
 }
 

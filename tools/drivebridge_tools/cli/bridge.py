@@ -15,6 +15,7 @@ from .app import DEVICE_VARIABLE, FAILED, Call, Commands, Yes, agrees
 commands = Commands("The bridge")
 
 _SWITCH = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}
+_OPTIONS = {"param": "params", "index": "indexes"}
 Name = Annotated[str, typer.Argument(help="What you call the drive, such as pump.", show_default=False)]
 
 
@@ -50,14 +51,16 @@ def add(
     unit: Annotated[int | None, typer.Option(help="Its unit on Modbus TCP. Default: its address.")] = None,
     param: Annotated[list[str] | None, typer.Option(help="Also report this parameter over MQTT. Repeat it.")] = None,
     index: Annotated[list[int] | None, typer.Option(help="The same, by its index on the wire.")] = None,
-    record: Annotated[bool, typer.Option("--record", help="Save the last 30 s before each trip.")] = False,
+    record: Annotated[bool | None, typer.Option(help="Save the last 30 s before each trip.")] = None,
+    clear: Annotated[list[str] | None, typer.Option(help="Drop this option, such as unit.", metavar="OPTION")] = None,
 ) -> None:
-    """Save a drive and its line settings under a name."""
+    """Save a drive and its line settings under a name. Adding it again changes only what you name."""
     family, _, address = drive.partition(":")
     if not address.isdecimal():
         raise UserError(f"{drive!r} is not family:address, such as movitrac31:12.")
     settings: Message = {"baud": baud, "format": format, "timeout_ms": timeout_ms, "gap_ms": gap_ms}
-    settings |= {"unit": unit, "params": param or None, "indexes": index or None, "record": record or None}
+    settings |= {"unit": unit, "params": param or None, "indexes": index or None, "record": record}
+    settings["clear"] = [_OPTIONS.get(each, each).replace("-", "_") for each in clear or ()] or None
     call.show(call.client.request("add", name=name, family=family, address=int(address), **settings), _show_drives)
 
 

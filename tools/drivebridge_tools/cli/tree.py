@@ -7,7 +7,20 @@ import typer
 
 from drivebridge import VERSION
 
-from . import backups, bench, bridge, diagnosis, hosting, motion, parameters, ports, profiles, register_map, service
+from . import (
+    backups,
+    bench,
+    bridge,
+    diagnosis,
+    hosting,
+    motion,
+    parameters,
+    ports,
+    profiles,
+    register_map,
+    service,
+    unplugging,
+)
 from .app import SHARED_OPTIONS
 
 app = typer.Typer(
@@ -19,7 +32,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     rich_markup_mode="markdown" if sys.stdout and sys.stdout.isatty() else None,
 )
-for module in (diagnosis, parameters, register_map, motion, backups, service, ports, bridge, hosting, bench):
+AT_THE_DRIVE = (diagnosis, parameters, register_map, motion, backups, service, unplugging)
+for module in (*AT_THE_DRIVE, ports, bridge, hosting, bench):
     app.add_typer(module.commands.typer)
 app.add_typer(profiles.commands.typer, name="profile", help="Add your own Modbus drive.", rich_help_panel="Parameters")
 

@@ -25,7 +25,7 @@ from drivebridge.errors import BridgeError
 from ..errors import UserError
 from ..simulator.line import Line
 from ..simulator.virtual import VirtualPort
-from . import loop
+from . import loop, state_folder
 from .adapter import Adapter
 from .lasting_token import lasting_token
 from .marker import Marker
@@ -47,11 +47,6 @@ _PACKAGES = ("drivebridge", "drivebridge_edges", "drivebridge_tools", "microdot"
 
 def has_micropython() -> bool:
     return importlib.util.find_spec("micropython_unix") is not None
-
-
-def default_state() -> Path:
-    home = os.environ.get("XDG_STATE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".local" / "state"
-    return Path(home, "drivebridge")
 
 
 def free_address(address: str, option: str = "--http") -> tuple[str, int]:
@@ -116,10 +111,10 @@ class LocalBridge:
         self._resources = resources = ExitStack()
         try:
             scratch = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="drivebridge-")))
-            self.state = state or (scratch / "state" if isinstance(line, Line) else default_state())
+            self.state = state or (scratch / "state" if isinstance(line, Line) else state_folder.default_state(line))
             setup = self._web_setup(http, scratch) if http else {}
             setup |= {"modbus": self.modbus_address and (*self.modbus_address, modbus_writes), "mqtt": mqtt}
-            setup["radio"] = radio
+            setup |= {"radio": radio, "real_line": isinstance(line, str)}
             self.quiet = self._mark()
             if http:
                 self.token = setup["token"] = self.token or lasting_token(self.state)
@@ -128,9 +123,12 @@ class LocalBridge:
             self._lifeline, lifeline = map(resources.enter_context, socket.socketpair())
             if micropython:
                 self._returned = Path(tempfile.mkdtemp(dir=scratch))
-                self._start_process(*self._open(line), setup, console, lifeline, heap or DEFAULT_HEAP)
+                opened = self._open(line)
+                self._take_folder(line, not state)
+                self._start_process(*opened, setup, console, lifeline, heap or DEFAULT_HEAP)
             else:
                 port = line if isinstance(line, Line) else self._open(line)[1]
+                self._take_folder(line, not state)
                 self._supervise(lambda: loop.run(self._run_here(port, setup, console, lifeline)), console)
         except BaseException:
             self._code = STOPPED  # nothing has run
@@ -160,11 +158,18 @@ class LocalBridge:
         """Returns whether an earlier bridge may have left a motor running."""
         try:
             self.state.mkdir(mode=0o700, parents=True, exist_ok=True)
-            marker = Marker(self.state)
+            self._marker = marker = Marker(self.state)
         except OSError as error:
             raise UserError(f"Cannot keep the bridge's state in {self.state}: {error.strerror}. Use --state.") from None
         self._resources.callback(lambda: marker.release(clean=self._code == STOPPED))
         return bool(marker.abandoned)
+
+    def _take_folder(self, line: str | Line, by_default: bool) -> None:
+        """It comes after the port is open, as a port that is in use is the plainer cause."""
+        if self._marker.has_company():
+            raise UserError(f"Another bridge is running on {self.state}. Give each bridge its own --state.")
+        if by_default and isinstance(line, str):
+            state_folder.take(self.state, line)
 
     def _open(self, line: str | Line) -> tuple[SerialPort, Adapter]:
         if isinstance(line, Line):

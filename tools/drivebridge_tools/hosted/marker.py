@@ -29,11 +29,17 @@ def _is_abandoned(path: Path) -> bool:
 class Marker:
     def __init__(self, state: Path) -> None:
         self.abandoned = [path for path in state.glob(PREFIX + "*") if _is_abandoned(path)]
+        self._state = state
         self._descriptor, name = tempfile.mkstemp(prefix=PREFIX, dir=state)
         self._path = Path(name)
         self._made_at = time.monotonic()
         if sys.platform != "win32":
             fcntl.flock(self._descriptor, fcntl.LOCK_EX)
+
+    def has_company(self) -> bool:
+        """Whether another bridge runs on this folder. Each would write over the other's files."""
+        others = set(self._state.glob(PREFIX + "*")) - {self._path}
+        return any(not _is_abandoned(path) and path.exists() for path in others)
 
     def release(self, clean: bool) -> None:
         """The abandoned ones go too, but only once a whole quiet time has passed since they were seen."""

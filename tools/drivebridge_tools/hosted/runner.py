@@ -1,15 +1,17 @@
 """The bridge's life on a PC, on either interpreter: a console, perhaps the web server, and an end that stops motors."""
 
 import asyncio
+import sys
 import time
 
 from drivebridge.bridge import Bridge
+from drivebridge.commands.unplug import armed_timeouts
 from drivebridge.dates import offset_text
-from drivebridge.storage import Storage
 from drivebridge_edges.clock import SystemClock
 from drivebridge_edges.services import run_on_pc
 
 from .adapter import Adapter
+from .synced_storage import SyncedStorage
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -37,8 +39,9 @@ class Runner:
         """`setup` has `state` and `quiet_ms`; for the web server also `host`, `port`, `token` and `page`, a path.
 
         `modbus` and `mqtt` are the arguments of `run_on_pc`. `radio` asks for the demo's pretended one.
+        `real_line`: the drives outlast this process, so its end names those that may now trip.
         """
-        self.bridge = Bridge(port, SystemClock(), Storage(setup["state"]), "pc", setup["quiet_ms"], QUEUE_LIMIT)
+        self.bridge = Bridge(port, SystemClock(), SyncedStorage(setup["state"]), "pc", setup["quiet_ms"], QUEUE_LIMIT)
         self.bridge.date = _local_date
         self._port = port
         self._setup = setup
@@ -66,6 +69,8 @@ class Runner:
         for request in self._session.queue:
             request.cancelled = "The bridge is shutting down."
         stopped = await self.bridge.shutdown()
+        if self._setup.get("real_line"):
+            await self._warn_of_timeouts()
         self._session.end_input()
         try:  # noqa: SIM105
             await asyncio.wait_for(self._last_words(speaker, writer), LAST_WORDS_SECONDS)
@@ -74,6 +79,10 @@ class Runner:
         if self._failure:
             raise self._failure
         return STOPPED if stopped else UNCONFIRMED
+
+    async def _warn_of_timeouts(self) -> None:
+        for entry in await armed_timeouts(self.bridge):
+            print("Warning: {drive}: {text} {advice}".format(**entry), file=sys.stderr)
 
     def _start(self, work: "Any", ends: bool = True) -> "asyncio.Task[None]":
         async def guarded() -> None:

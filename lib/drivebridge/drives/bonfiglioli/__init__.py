@@ -45,6 +45,8 @@ class Bonfiglioli(Drive):
     highest_index = vabus.MAX_NUMBER
     gap_us = vabus.GAP_US
     address_index = 394
+    status_word = STATUS_WORD
+    timeout_index = WATCHDOG
     watchdog_mark = (WATCHDOG, 2)
     doubtful_refusals = (EEPROM_FAILED,)
     cleared_by_reading = vabus.ERROR_REGISTER

@@ -1,6 +1,7 @@
 """The one interface behind which every family reads and writes."""
 
 from ...errors import LINE_ERRORS, BridgeError
+from ...exact import ratio
 from ...link import NORMAL, Link
 from ...loading import load
 from ...protocols import Refusal
@@ -30,6 +31,8 @@ class Drive:
     highest_index = 0xFFFF
     gap_us = 0
     address_index = -1  # the parameter that holds the address
+    status_word = -1  # the index of the word that shows the drive's state
+    timeout_index = -1  # the setting that holds the time of its own bus timeout
     watchdog_mark = (-1, 0)  # index and raw value of the watchdog that a run sets: odd, so that a leftover is known
     weak_checksum = True  # damage can pass for a valid reply
     cleared_by_reading = -1  # the index that no second read can confirm
@@ -64,10 +67,13 @@ class Drive:
         link.peer = (self.station.protocol, self.station.address)
         link.family = self.family
         link.counters, link.contact = self.station.counters, self.station.contact
-        link.guard = self.check
+        link.guard, link.on_answer = self.check, self._answered
         self.tune(link)
         link.gap_us = max(link.gap_us, self.line.get("gap_ms", 0) * 1000)
         link.restart_gap_us = max(link.restart_gap_us, link.gap_us)
+
+    def _answered(self) -> None:
+        self.drives.on_answer(self)
 
     def tune(self, link: Link) -> None:
         """Give a new link what the protocol demands."""
@@ -237,6 +243,21 @@ class Drive:
 
     async def identify(self) -> "dict[str, Any]":
         """`model` and `firmware`, where the drive tells them. Fails unless the drive answers."""
+        raise NotImplementedError
+
+    async def own_timeout_ms(self) -> int:
+        """Read the time of the drive's own bus timeout, which is 0 if that does nothing. Its station remembers it."""
+        station = self.station
+        station.timeout_ms, station.timeout_read_at = await self.read_timeout_ms(), self.bus.clock.ticks_ms()
+        self._answered()
+        return station.timeout_ms
+
+    async def read_timeout_ms(self) -> int:
+        top, bottom = ratio(await self.optional(self.timeout_index) or 0)
+        return 1000 * top // bottom
+
+    async def feed_watchdog(self) -> None:
+        """At standstill, after a run: feed a watchdog that does not hear reads, and change nothing."""
         raise NotImplementedError
 
     async def own_counters(self) -> dict[str, int]:

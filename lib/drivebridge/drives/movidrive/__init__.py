@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ...protocols import Exchange
     from ..tables.catalog import Raw, Row
 
-FIRMWARE, INPUTS, CONTROL_SOURCE, WATCHDOG, PO_ENABLED = 8300, 8334, 8462, 8599, 8622
+FIRMWARE, STATUS, INPUTS, CONTROL_SOURCE, WATCHDOG, PO_ENABLED = 8300, 8310, 8334, 8462, 8599, 8622
 OUTPUT_MAPPING = (8304, 8305, 8306)
 RS485_CONTROL = 1
 CONTROL_WORDS = (9, 10)
@@ -31,6 +31,8 @@ SERVICES = {
 class Movidrive(Drive):
     gap_us = movilink.GAP_US
     address_index = 8597
+    status_word = STATUS
+    timeout_index = WATCHDOG
     watchdog_mark = (WATCHDOG, 1490)
     watchdog_hears_reads = False
     doubtful_refusals = (NOT_STORED, SOFTWARE_FAILED)
@@ -68,6 +70,10 @@ class Movidrive(Drive):
     async def read(self, row: "Row", then: "Exchange | None" = None, service: int = movilink.READ) -> "Raw":
         raw = await self._serve(service, row.index, then=then)
         return signed(raw, 32) if row.type == "i32" else raw
+
+    async def feed_watchdog(self) -> None:
+        """Only cyclic frames do that. This one has no process words, so it commands nothing."""
+        await self.exchange(movilink.Telegram(self.address, movilink.channel(movilink.NONE, STATUS), (), True))
 
     async def ask(self, row: "Row", what: str) -> "dict[str, Any]":
         raw = await self.read_surely(row, lambda row: self.read(row, service=SERVICES[what]))

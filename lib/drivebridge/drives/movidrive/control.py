@@ -4,8 +4,8 @@ from ... import exact
 from ...errors import BridgeError
 from ...protocols import movilink, signed
 from ..interface.control import Control, count_of, thousandths
-from . import CONTROL_SOURCE, CONTROL_WORDS, FIRMWARE, OUTPUT_MAPPING, PO_ENABLED, RS485_CONTROL
-from .status import FIRST_FAULT, OUTPUT_ON, READY, SET_2, SPEED, STATUS, TROUBLE, is_fault
+from . import CONTROL_SOURCE, CONTROL_WORDS, FIRMWARE, OUTPUT_MAPPING, PO_ENABLED, RS485_CONTROL, STATUS
+from .status import FIRST_FAULT, OUTPUT_ON, READY, SET_2, SPEED, TROUBLE, is_fault
 from .terminals import Terminals
 
 TYPE_CHECKING = False

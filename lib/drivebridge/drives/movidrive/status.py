@@ -1,7 +1,7 @@
 """A MOVIDRIVE's state and fault history."""
 
 from ..interface.status import coded, readings, state_text, trip
-from . import CONTROL_SOURCE
+from . import CONTROL_SOURCE, STATUS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from ..interface.drive import Drive
 
-STATUS, SPEED = 8310, 8318
+SPEED = 8318
 OUTPUT_ON, READY, SET_2, TROUBLE = 0x01, 0x02, 0x10, 0x20
 HINDERED = (0, 1, 8, 9, 17)  # not ready, controller inhibit, factory setting, limit switch, safe stop
 CONTROL = ("terminals", "bus", "fieldbus", "other")

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 ONE = 100  # in BCD counts
 SAVE = 236  # P801, where 0 is on
-WATCHDOG, FIRMWARE, INVERTER_TYPE, OUTPUT_STAGE = 285, 215, 271, 306
+STATUS, WATCHDOG, FIRMWARE, INVERTER_TYPE, OUTPUT_STAGE = 284, 285, 215, 271, 306
 SOFTWARE_FAILED, FACTORY_SETTING_STARTED, RAM_ONLY = 0x18, 0x1E, 0x28
 LONG_TYPES = ("long", "ulong")
 
@@ -36,6 +36,8 @@ def decode(row: "Row", data: bytes) -> "Raw":
 class Movitrac31(Drive):
     gap_us = 500
     address_index = 206
+    status_word = STATUS
+    timeout_index = WATCHDOG
     watchdog_mark = (WATCHDOG, 190)
     doubtful_refusals = (SOFTWARE_FAILED,)
     saving: bool | None = None  # P801, as last seen

@@ -2,7 +2,7 @@
 
 from ... import exact
 from ..interface.status import coded, readings, state_text, trip
-from . import ONE
+from . import ONE, STATUS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
     from ..interface.drive import Drive
 
-FREQUENCY, STATUS, CONTROL_MODE = 0, 284, 205
+FREQUENCY, CONTROL_MODE = 0, 205
 SET_2, CLOCKWISE = 0x08, 0x10
 INHIBITED, COASTING = 0, 19
 RUNNING = (2, 8, 10, 11, 14, 16, 17, 18)

@@ -31,6 +31,8 @@ COUNTERS = {"frames_received": 0x0E, "crc_errors": 0x0C}
 class Pdrive(Registers):
     most_registers = 63
     address_index = 1305
+    status_word = STATUS_WORD
+    timeout_index = WATCHDOG
     watchdog_mark = (WATCHDOG, 13)
     _unstored = False
 

@@ -6,6 +6,7 @@ from ..interface.registers import Registers, width
 from ..interface.storing import refuse_to_store
 from ..tables.catalog import ACCESS
 from . import terms
+from .rules import STOPS
 from .snapshot import Look
 from .tables import TABLE_FLAGS
 
@@ -28,7 +29,6 @@ MAY_START = ("input", "restarts", "steers")
 class ProfileDrive(Registers):
     doubtful_refusals = (4, 5)  # The device failed while it acted, or is still at it.
     busy_refusals = (6,)
-    watchdog_hears_reads = False  # Whether its timeout does harm depends on the reaction too, so `status` says it.
     _unstored = False
 
     def __init__(self, drives: "Stations", family: "Profile", station: "Station", line: "dict[str, Any]") -> None:
@@ -41,6 +41,11 @@ class ProfileDrive(Registers):
         self.can_store = rules.has("save")
         if rules.has("timeout") and rules.can_stop():
             self.watchdog_mark = (rules.one("timeout"), -1)  # No run has left a mark in it without noting a loan.
+        self.timeout_index = rules.one("timeout", -1)
+        self.watchdog_hears_reads = rules.one("timeout fed by") != "control"
+        running = rules.when("running")
+        self.status_word = rules.one("status word", running[0][0][0][0] if running else self.timeout_index)
+        station.hears_line = station.hears_line or rules.one("timeout fed by") == "line"
         super().__init__(drives, family, station, line)
 
     def tune(self, link: "Link") -> None:
@@ -65,6 +70,19 @@ class ProfileDrive(Registers):
 
     def look(self) -> Look:
         return Look(self, self.rules)
+
+    async def read_timeout_ms(self) -> int:
+        rules, look = self.rules, self.look()
+        raw = await look.raw(self.timeout_index)
+        for keyword in ("timeout enable", "timeout reaction") if raw else ():
+            if rules.has(keyword) and not await look.holds(rules.one(keyword)):
+                return 0
+        return rules.timeout_ms(raw)
+
+    async def feed_watchdog(self) -> None:
+        """The same stop that the run has left behind."""
+        keywords = ("rest",) + tuple(STOPS[mode] for mode in ("ramp", "quick", "coast"))
+        await self.perform(self.rules.cells(next(each for each in keywords if self.rules.has(each))))
 
     def row(self, index: int) -> "Row":
         row = super().row(index)

@@ -63,19 +63,6 @@ async def _readings(drive: "ProfileDrive", look: "Look") -> "dict[str, Any]":
     return values
 
 
-async def _own_timeout(drive: "ProfileDrive", look: "Look") -> int:
-    """The raw time of a timeout that stops the machine, and that merely looking may have armed. Otherwise 0."""
-    rules = drive.rules
-    if not rules.has("timeout") or rules.one("timeout fed by") == "control":
-        return 0
-    if drive.station.run or drive.station.temporaries or not (raw := await look.raw(rules.one("timeout"))):
-        return 0
-    for keyword in ("timeout enable", "timeout reaction"):
-        if rules.has(keyword) and not await look.holds(rules.one(keyword)):
-            return 0
-    return raw
-
-
 async def read(drive: "ProfileDrive") -> "dict[str, Any]":
     rules, look = drive.rules, drive.look()
     state = await look.state()
@@ -86,20 +73,12 @@ async def read(drive: "ProfileDrive") -> "dict[str, Any]":
         detail=detail[0].upper() + detail[1:],
         fault=await _fault(drive, look) if state == "fault" else None,
         warnings=await _warnings(drive, look),
-        status_word=await look.raw(rules.one("status word", rules.when("running")[0][0][0][0])),
+        status_word=await look.raw(drive.status_word),
         control=await look.source(),
     )
     if rules.has("state code"):
         status["detail"] = state_text(drive, await look.field(rules.one("state code")))
     notes = rules.texts("note")
-    if raw := await _own_timeout(drive, look):
-        row = drive.known(rules.one("timeout"))
-        warning = (
-            f"The drive has its own bus timeout: {row} is {row.words(raw)}. It may stop the machine once the bridge "
-            "falls silent or is unplugged. Switch its reaction off first, or keep reading until it may stop."
-        )
-        notes = notes + [warning]
-        status["own_timeout"] = True
     return dict(status, notes=notes) if notes else status
 
 

@@ -19,7 +19,7 @@ async def proven_profile(drives: "Drives", line: "dict[str, Any]", guard: "Calla
         try:
             if drives.profiles.read(name).rules.has("identity"):
                 drive: Any = drives.reach(dict(line, family=name), False)
-                drive.guard, drive.link.attempts = guard, 1
+                drive.guard, drive.link.attempts, drive.link.probing = guard, 1, True
                 if await drive.is_proven():
                     proven.append(name)
         except BridgeError as error:

@@ -1,11 +1,11 @@
-"""One poll of each saved drive for all who want it, below every other use of the line."""
+"""One poll of each saved drive for all who want it. Beside other work, polling gets half of the line's time."""
 
 import asyncio
 import gc
 
 from ...errors import LINE_ERRORS, BridgeError, as_bridge_error
 from ...link import BACKGROUND
-from ..motion.runs import SILENCE_MARGIN_MS
+from ..motion.runs import NOT_CONFIRMED
 from .latest import timed_status
 
 TYPE_CHECKING = False
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
 
     from ...context import Context
     from ...drives.interface.drive import Drive
-    from ...drives.stations import Station
 
     Listener = Callable[["Reading"], None]
     Choice = Callable[[dict[str, Any]], bool]
@@ -66,7 +65,6 @@ class Poller:
         self._task: asyncio.Task[None] | None = None
         self._saved: list[dict[str, Any]] | None = None
         self._readings: list[Reading] = []
-        self._failed_stops: dict[Station, tuple[int, int]] = {}  # Since when, and how long, each needs silence.
 
     def subscribe(self, listener: "Listener", wants: "Choice | None" = None) -> None:
         """`listener` is called after each poll, failed or not, of the saved drives that it `wants`, or of all.
@@ -102,32 +100,17 @@ class Poller:
     def oldest_live_ms(self) -> int:
         return 2 * self._period_ms() + MS_PER_DRIVE * len(self._readings)
 
-    def is_starved(self) -> bool:
-        """Whether other work has held a poll back for half the time after which its values go stale."""
-        limit = (self.oldest_live_ms() - self._period_ms()) // 2
-        return any(not each.error and self.since(each.due_at) > limit for each in self._readings)
-
     def require_leave(self, drive: "Drive") -> None:
         """Raises unless a frame that no person has asked for may go to this drive now."""
-        self._note_failed_stops()
         run = drive.station.run
-        if (run and run.failure) or any(station.is_fed_by(drive.station) for station in self._failed_stops):
-            raise BridgeError("busy", "A stop was not confirmed, so the drive is left to its watchdog for now.")
+        if run and run.failure:
+            raise BridgeError("busy", NOT_CONFIRMED)
+        self._bridge.drives.require_leave(drive.station)
         loans = self._bridge.drives.loans
         for loan in () if run or not loans.all else self._bridge.drives.loans_at(drive.station):
             if loan.open and loan.for_run and not loan.unheld:
                 loans.look_again(loan)  # Those looks are too far apart to feed the watchdog.
                 raise BridgeError("busy", "The bridge has lost this drive in a run, and must first tidy it up.")
-
-    def _note_failed_stops(self) -> None:
-        """Requests wait for a drive's own watchdog only up to a limit. Polling waits for all of it."""
-        for station in self._bridge.drives.silenced:
-            if station.run.control.watchdog_ms and station not in self._failed_stops:
-                needed_ms = station.run.control.watchdog_ms + SILENCE_MARGIN_MS
-                self._failed_stops[station] = (self.clock.ticks_ms(), needed_ms)
-        for station, (began, needed_ms) in list(self._failed_stops.items()):
-            if not 0 <= self.since(began) < needed_ms:
-                del self._failed_stops[station]
 
     async def _work(self) -> None:
         while self._listeners:
@@ -151,7 +134,6 @@ class Poller:
 
     async def _round(self) -> None:
         """Each drive that answers, and then one that does not, so that many of those delay the rest no more."""
-        self._note_failed_stops()
         failing = []
         for reading in self.readings():
             if not self._listeners_of(reading):
@@ -183,7 +165,8 @@ class Poller:
         def guard() -> None:
             # A write may need a pause after it, and a scan must know whom each reply comes from.
             scans = bridge.job and bridge.job.command.name == "scan"
-            if scans or drive.station.claimed or not self._listeners_of(reading) or reading not in self.readings():
+            writes = drive.station.claimed and not drive.station.run
+            if scans or writes or not self._listeners_of(reading) or reading not in self.readings():
                 raise BridgeError("cancelled", "Other work has the drive.")
             self.require_leave(drive)
 

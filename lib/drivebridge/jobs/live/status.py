@@ -1,6 +1,6 @@
 """One shape of status for every family."""
 
-from ...exact import ratio
+from ...exact import decimal, ratio
 from ..advice import advise
 
 TYPE_CHECKING = False
@@ -22,15 +22,15 @@ READING_NAMES = {
 
 async def _warn_of_own_timeout(drive: "Drive", status: "dict[str, Any]") -> None:
     """Adds a warning, if merely looking has armed a watchdog that is the drive's own."""
-    index = drive.watchdog_mark[0]
-    if index < 0 or not drive.watchdog_hears_reads or any(index == lent for lent, _ in drive.station.temporaries):
+    index, station = drive.timeout_index, drive.station
+    is_armed = drive.watchdog_hears_reads or station.commanded
+    if index < 0 or not is_armed or station.temporaries or not (timeout_ms := await drive.own_timeout_ms()):
         return
-    seconds = await drive.optional(index)
-    if not seconds:
-        return
+    alone = drive.drives.left_alone.get(station)
     note = (
-        f"The drive has its own bus timeout: {drive.known(index)} is {seconds} s. It may trip, and stop the machine, "
-        "once the bridge falls silent or is unplugged. Set that to 0 first, or keep reading until it may stop."
+        f"The drive has its own bus timeout: {drive.known(index)} is {decimal(timeout_ms, 3)} s. "
+        f"{alone[2] if alone else 'The bridge keeps it fed.'} It may trip, and stop the machine, once the bridge is "
+        "unplugged. Set that to 0 first, or stay connected until the machine may stop."
     )
     status.update({"own_timeout": True, "notes": status.get("notes", []) + [note]})
 

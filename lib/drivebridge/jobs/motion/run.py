@@ -35,7 +35,7 @@ class Run(Stop):
         request = self._request
         if request and request.cancelled:
             self.end("client_gone" if request.session.ended else "stop")
-        if self.has_run and self._since(self._renewed) >= self.hold_ms:
+        if self.has_run and self.since(self._renewed) >= self.hold_ms:
             self.end("hold_expired")
         return not self.reason
 
@@ -92,8 +92,11 @@ class Run(Stop):
             self._refuse_beside_another_master()
             await drive.drives.loans.note(loan)
             self.loan, self._misses = loan, self._count_misses()
+            if drive.station.commanded and not drive.watchdog_hears_reads:
+                await drive.feed_watchdog()  # An earlier run has armed it, and the loan shortens it.
             self._refuse_unless_ready(await loans.borrow(control, loan))
             self._heard = self.clock.ticks_ms()
+            drive.station.commanded = True
             await control.arm()
             self._refuse_unless_ready()
             self._refuse_beside_another_master()
@@ -105,7 +108,7 @@ class Run(Stop):
         control = self.control
         misses = self._count_misses()
         # The drive may have restarted or been swapped in a gap, and an enable would start it without its watchdog.
-        if misses != self._misses or not (self.has_run or self._since(self._heard) < UNSEEN_MS):
+        if misses != self._misses or not (self.has_run or self.since(self._heard) < UNSEEN_MS):
             if not await loans.is_in_force(control, loan):
                 self.doubted, control.following = True, False
                 control.lack("Drive", "has restarted, or is another one", "powered throughout the run")
@@ -130,13 +133,13 @@ class Run(Stop):
                 if error.code not in LINE_ERRORS:
                     raise
                 missed = True
-                if self._since(self._heard) >= SILENT_MS:
+                if self.since(self._heard) >= SILENT_MS:
                     self.end("drive_silent")
                     raise
             if control.fault:
                 self.end("fault")
                 control.lack("Fault", "the drive tripped", "cleared by `reset`")
-            elif not control.following and (control.needs or self.has_run or self._since(started) >= FOLLOW_MS):
+            elif not control.following and (control.needs or self.has_run or self.since(started) >= FOLLOW_MS):
                 self.end("not_following")
                 if not control.needs:
                     control.suspect()
@@ -146,13 +149,13 @@ class Run(Stop):
                 self._request = None
                 self.renew()
             soon = missed or not self.has_run or order is not control.order
-            await self.nap(POLL_MS if soon else self._rest_ms(self._since(began)))
+            await self.nap(POLL_MS if soon else self._rest_ms(self.since(began)))
 
     def _rest_ms(self, worked_ms: int) -> int:
         rest = max(FEED_MS, FEED_MS + MS_PER_OTHER_MOTOR * (len(self._others) - 1) - worked_ms)
         if self.control.watchdog_ms >= SHORTEST_WATCHDOG_MS:
             rest = min(rest, self.control.watchdog_ms // 4)
-        return min(rest, self.hold_ms - self._since(self._renewed))
+        return min(rest, self.hold_ms - self.since(self._renewed))
 
     def notes(self) -> list[str]:
         control = self.control

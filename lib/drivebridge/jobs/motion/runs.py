@@ -25,6 +25,7 @@ TIMEOUT_CAP_MS = 600  # While a motor runs, so that a dead drive cannot starve i
 SILENCE_MS, SILENCE_MARGIN_MS, LONGEST_SILENCE_MS = 3000, 1000, 30_000
 SHORTAGE_PAUSE_MS = 1000  # Between tries to give a loan back without enough heap.
 LAST_RESORT_MS = 1500  # Before a shutdown's limit.
+NOT_CONFIRMED = "A stop was not confirmed, so the drive is left to its watchdog for now."
 
 
 class Motion:
@@ -123,6 +124,9 @@ class Motion:
                 pass
         if not run.failure:
             return
+        station.stop_failed = True
+        if control.watchdog_ms:  # Requests wait for the drive's own watchdog up to a limit, and polls for all of it.
+            self.drives.leave_alone(station, control.watchdog_ms + SILENCE_MARGIN_MS, NOT_CONFIRMED)
         self.drives.silenced.append(station)
         try:
             run.move(FELL_SILENT)

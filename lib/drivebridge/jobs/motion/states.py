@@ -6,6 +6,8 @@ One task works on each. Everybody else only reports an event, and wakes that tas
 import asyncio
 import gc
 
+from ...napping import Napper
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ...errors import BridgeError
@@ -48,12 +50,11 @@ MOVES = {
 }
 
 
-class Life:
+class Life(Napper):
     def __init__(self, clock: "Clock", state: str) -> None:
-        self.clock = clock
+        super().__init__(clock)
         self.state = state
         self.changed = asyncio.Event()
-        self.task: asyncio.Task[None] | None = None
         self.has_run = False  # It has been RUNNING.
         self.is_awaited = False  # A client has sent a `stop`, and waits to hear how it went.
         self.reason: str | None = None  # Why the motor stops.
@@ -61,7 +62,6 @@ class Life:
         self.mode_taken: str | None = None  # A drive may stop in another mode than it was asked to.
         self.error: Exception | None = None  # What ended the run.
         self.failure: BridgeError | None = None  # Why the stop was given up.
-        self._napping = self._woken = False
 
     def move(self, event: str) -> bool:
         """Says whether the event has changed the state."""
@@ -117,23 +117,7 @@ class Life:
         self.failure = failure
         self.move(GAVE_UP)
 
-    def wake(self) -> None:
-        if self._napping and self.task:
-            self._napping, self._woken = False, True
-            self.task.cancel()
-
     def orphan(self) -> None:
         """Its task has died with the event loop."""
         self.changed = asyncio.Event()
         self._napping = False
-
-    async def nap(self, duration: int) -> None:
-        """Sleep until the time is up, or until `wake`."""
-        self._napping, self._woken = True, False
-        try:
-            await self.clock.sleep_ms(max(0, duration))
-        except asyncio.CancelledError:
-            if not self._woken:
-                raise
-        finally:
-            self._napping = False

@@ -40,9 +40,6 @@ class Stop(Life):
         self._heard = self.clock.ticks_ms()
         self._misses = self._count_misses()
 
-    def _since(self, moment: int) -> int:
-        return self.clock.ticks_diff(self.clock.ticks_ms(), moment)
-
     def _count_misses(self) -> int:
         """Whichever request went unanswered, the drive may have been away."""
         counters = self.drive.station.counters
@@ -63,7 +60,7 @@ class Stop(Life):
         link.priority, halted_at = KEEP_ALIVE, self.clock.ticks_ms()
         await control.poll()
         # Reads do not feed a MOVIDRIVE's watchdog, and many may follow before the loan goes back.
-        if control.order and self._since(halted_at) >= SLOW_POLL_MS:
+        if control.order and self.since(halted_at) >= SLOW_POLL_MS:
             await control.halt(mode)
 
     async def bring_to_rest(self) -> None:
@@ -82,8 +79,8 @@ class Stop(Life):
             except Exception as error:
                 gc.collect()
                 misses += 1
-                self.doubted |= self._since(self._heard) >= SILENT_MS
-                if misses >= STOP_ATTEMPTS and self._since(answered) >= STOP_SILENT_MS:
+                self.doubted |= self.since(self._heard) >= SILENT_MS
+                if misses >= STOP_ATTEMPTS and self.since(answered) >= STOP_SILENT_MS:
                     self.give_up(as_bridge_error(error))
             else:
                 misses = 0
@@ -93,7 +90,7 @@ class Stop(Life):
                     if slowest is not None:
                         self.move(SLOWED)
                     slowest, slowed = speed, answered
-                self._judge(speed, self._since(slowed), self._since(started))
+                self._judge(speed, self.since(slowed), self.since(started))
             if mode == self.mode and self.state in STOPPING:
                 await self.nap(POLL_MS if misses else 3 * POLL_MS + MS_PER_OTHER_MOTOR * (len(self._others) - 1))
 
