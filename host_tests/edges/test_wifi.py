@@ -64,6 +64,12 @@ def own_network(board):
     return board.bridge.settings["ap_ssid"], board.bridge.settings["ap_password"]
 
 
+def test_the_access_point_offers_wpa2_alone(board, request):
+    board.boot()
+    wpa2_aes = {"rp2": 0x00400004, "esp32": 3}  # from each radio's own driver
+    assert board.radio.access_point.settings["security"] == wpa2_aes[request.node.callspec.params["board"]]
+
+
 def test_a_new_board_is_an_access_point_with_secrets_of_its_own(board):
     board.boot()
     ssid, password = own_network(board)

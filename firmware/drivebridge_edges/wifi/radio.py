@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 STEP_MS = 50
 REPLY_MS = 2000  # A reply gets this long to reach a phone, with repeats, before the radio changes.
 _KEYS = ("wifi", "join_ssid", "join_password", "ap_ssid", "ap_password", "country")
+_CYW43_WPA2_AES = 0x00400004  # A Pico W's SEC_WPA_WPA2 would offer the broken TKIP too.
 RADIO_MEMORY_BYTES = 16_000  # an ESP32 takes its packet buffers from what the Python heap leaves
 
 
@@ -170,8 +171,8 @@ class Radio:
         key = self._settings["ap_password"]
         if not 8 <= len(key) <= 63:
             raise ValueError("`ap_password` must have 8 to 63 characters")
-        # A key alone leaves an ESP32 open. Only that port has SEC_WPA2.
-        security = getattr(wlan, "SEC_WPA2", wlan.SEC_WPA_WPA2)
+        # A key alone leaves an ESP32 open. Only that port has a name for WPA2 alone.
+        security = getattr(wlan, "SEC_WPA2", _CYW43_WPA2_AES)
         self.access_point.config(ssid=self._settings["ap_ssid"], key=key, security=security)
 
     def _start_access_point(self) -> str:

@@ -13,7 +13,7 @@ from . import boot_loader, image, repl
 from .boards import FIRMWARES, boards, describe, dotted, firmwares_for
 from .files import board_files
 from .image import needs
-from .image.formats import Label, read_label
+from .image.formats import Label, label_for, read_label
 from .pins import Pins
 from .upload import upload
 
@@ -100,18 +100,13 @@ def _greet(device: str) -> None:
             show_access(client.request("config", secrets=True), address)
 
 
-def _label(board: str, firmware: str, pins: Pins | None) -> Label:
-    described = describe(board, pins)
-    return Label(board, firmware, Pins(described["TX"], described["RX"], described["DE"]))
-
-
 def _flash_files(board: str, device: str, pins: Pins | None) -> None:
     firmware = describe(board)["FIRMWARE"]
     files = board_files(board, pins=pins)
     with repl.interrupted(device, _stock_advice(firmware, device)) as link:
         facts = repl.ask_facts(link)
         identify(board, facts)
-        check_wiring(_label(board, firmware, pins), facts, bool(pins))
+        check_wiring(label_for(board, firmware, pins), facts, bool(pins))
         check_for_files(firmware, facts, device)
         upload(link, files)
 
@@ -127,9 +122,8 @@ def _find_pico() -> str | Path:
         raise UserError(f"{str(error).partition(' Name one')[0]} If a Pico has no MicroPython, {BOOTSEL}") from None
 
 
-def _ask_firmware(board: str, target: str | Path, checkout: Path | None) -> str:
+def _ask_firmware(board: str, target: str | Path) -> str:
     """A carrier takes any Pico."""
-    needs.check(describe(board)["FIRMWARE"], checkout)
     if isinstance(target, Path):
         raise UserError(
             f"A boot loader does not tell which Pico it is. Add --firmware {' or '.join(firmwares_for(board))}."
@@ -190,9 +184,11 @@ def flash(
         label = read_label(ready)
         if label.board != board or pins not in (None, label.pins):
             raise UserError(f"{ready} was built for `{label.board}`, with the pins {label.pins}.")
-    elif firmware or not is_pico or len(firmwares_for(board)) == 1:
-        firmware = image.choose_firmware(board, firmware)
-        needs.check(firmware, micropython)
+    else:
+        usual = image.choose_firmware(board, firmware)
+        needs.check(usual, micropython)
+        is_carrier = is_pico and len(firmwares_for(board)) > 1
+        firmware = firmware if is_carrier else usual
     if not is_pico:
         boot_loader.esptool()
     target = device or (_find_pico() if is_pico else find_board())
@@ -204,10 +200,10 @@ def flash(
     if not agrees(matter):
         raise UserError("Nothing was changed. --yes replaces MicroPython with the bridge's image.")
     if not ready:
-        firmware = firmware or _ask_firmware(board, target, micropython)
+        firmware = firmware or _ask_firmware(board, target)
         print("Building the image. The first time takes a few minutes.", flush=True)
         ready = image.build(board, micropython=micropython, firmware=firmware, pins=pins).path
-        label = _label(board, firmware, pins)
+        label = read_label(ready)
     if is_pico:
         target = _write_pico(ready, label, target, bool(pins))
     else:

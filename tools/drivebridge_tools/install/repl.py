@@ -57,7 +57,7 @@ class Facts(NamedTuple):
 
 def ask_facts(link: SerialTransport) -> Facts:
     link.exec(_FACTS)
-    facts, bridge = link.eval("facts, bridge('.frozen') or bridge('/lib')")
+    facts, bridge = link.eval("(facts, bridge('.frozen') or bridge('/lib'))")
     return Facts._make([*facts, *((*bridge[:2], Pins(*bridge[2:])) if bridge else [None] * 3)])
 
 

@@ -93,8 +93,7 @@ def build(
     tight = name == "RPI_PICO" and not web
     folder = recipe.board_folder(tree / "ports" / target.port / "boards" / stock, target.port, web, tight, additions)
     contents = library(board, web, "image", pins)
-    own = describe(board, pins)
-    label = formats.Label(board, name, Pins(own["TX"], own["RX"], own["DE"]))
+    label = formats.label_for(board, name, pins)
 
     setup = f"{name}-{_fingerprint(tree, sorted(folder.items()))}"
     work = CACHE / "builds" / setup

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import UserError
-from ..boards import FIRMWARES
+from ..boards import FIRMWARES, describe
 from ..pins import Pins, parse
 
 FLASH_ADDRESS = 0x10000000
@@ -36,6 +36,11 @@ class Label(NamedTuple):
 
     def __str__(self) -> str:
         return f"Drivebridge image, format 1: {self.board} {self.firmware} {self.pins};"
+
+
+def label_for(board: str, firmware: str, pins: Pins | None) -> Label:
+    described = describe(board, pins)
+    return Label(board, firmware, Pins(described["TX"], described["RX"], described["DE"]))
 
 
 def read_label(path: Path) -> Label:

@@ -20,6 +20,11 @@ add_library(usermod_phrases INTERFACE)
 target_sources(usermod_phrases INTERFACE ${{CMAKE_CURRENT_LIST_DIR}}/{UNPACK.name})
 target_link_libraries(usermod INTERFACE usermod_phrases)
 """
+FILE_NAMES = Path(__file__).with_name("file_names.py")
+_SHARE_FILE_NAMES = f"""
+cmake_language(DEFER CALL add_custom_command TARGET BUILD_FROZEN_CONTENT POST_BUILD
+    COMMAND ${{Python3_EXECUTABLE}} ${{MICROPY_BOARD_DIR}}/{FILE_NAMES.name} ${{MICROPY_FROZEN_CONTENT}})
+"""
 MAIN = b"""
 import sys
 
@@ -66,6 +71,9 @@ def board_folder(stock: Path, port: str, web: bool, tight: bool, additions: Addi
     files |= {path.name: path.read_bytes() for path in (UNPACK, *additions.board_files)}
     files[TRIMMED_RP2.name] = re.sub(rb"(?m)^#define (\w+)", rb"#undef \1\n\g<0>", TRIMMED_RP2.read_bytes())
     files[USER_MODULE] = _USER_MODULE.encode() + TRIMMED_RP2.with_suffix(".cmake").read_bytes() * (port == "rp2")
+    if tight:
+        files[FILE_NAMES.name] = FILE_NAMES.read_bytes()
+        files[USER_MODULE] += _SHARE_FILE_NAMES.encode()
     marks = ["DRIVEBRIDGE_WITHOUT_WEB"] * (not web) + ["DRIVEBRIDGE_TIGHT"] * tight
     cmake = _CMAKE[port] + "".join(f"set({mark} ON)\n" for mark in marks)
     header = _HEADER[port] + "".join(f"#define {mark}\n" for mark in marks)
