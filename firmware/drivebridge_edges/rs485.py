@@ -1,9 +1,10 @@
 """A board's RS-485 port: a UART, and the pin that turns the transceiver around."""
 
-import gc
 import time
 
 from machine import UART, Pin
+
+from .heap import Heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,25 +16,15 @@ BUFFER_BYTES = 1024
 LOOKS_PER_BYTE = 30  # about 0.5 ms
 REQUESTS_PER_COLLECTION = 5  # in a batch
 BATCH_PAUSE_US = 8000  # after a longer one a request is the first of a command, which has left much more garbage
-HOLES_TO_FILL = 700  # This takes an RP2040 4 ms.
 _PARITY = {"N": None, "E": 0, "O": 1}
 _time: "Any" = time
-
-
-def _fill_small_holes() -> None:
-    """Make the allocations after a collection quick, until the next one.
-
-    MicroPython looks for room from the first free 16-byte block on. A collection leaves hundreds of those between the
-    live objects, and every larger allocation would walk past them all, at 0.15 ms a time. Each partial sum here is a
-    float that takes one of them.
-    """
-    sum(range(HOLES_TO_FILL), 0.0)
 
 
 class Rs485Port:
     def __init__(self, clock: "Clock", uart: int, tx: int, rx: int, de: int | None, enable: tuple[int, ...]) -> None:
         """`de` is high to send; None where the transceiver needs no telling. The `enable` pins are held high."""
         self.tail_bits = 1  # how long DE stays high after the UART calls the last byte sent
+        self.heap = Heap()
         self._clock = clock
         self._de = None if de is None else Pin(de, Pin.OUT, value=0)
         for pin in enable:
@@ -85,8 +76,7 @@ class Rs485Port:
         paused = not 0 <= clock.ticks_diff(clock.ticks_us(), heard_at) < frame_us + BATCH_PAUSE_US
         if paused or self._requests >= REQUESTS_PER_COLLECTION:
             self._requests, self._heard_at = 0, None
-            gc.collect()
-            _fill_small_holes()
+            self.heap.collect()
 
     def release(self) -> None:
         """Let go of the line, whatever was going on."""

@@ -1,7 +1,6 @@
 """The bridge on a board, from power-on to Ctrl-C."""
 
 import asyncio
-import gc
 import os
 import sys
 import time
@@ -21,13 +20,10 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-COMPILING_GARBAGE_BYTES = 12_000
-HEAP_PER_GARBAGE = 4
 RESTART_S = 3  # after a fault; time for a Ctrl-C, should the fault come back at every start
 IN_FLIGHT_S = 0.05  # the drive may be about to answer a request that was cut off, and would not hear the stop
 _CTRL_C = 3
 _sys: "Any" = sys
-_gc: "Any" = gc
 
 
 class Firmware:
@@ -41,12 +37,8 @@ class Firmware:
         # First of all, as a floating DE pin can jam the line. The core takes far longer to load.
         self.port = Rs485Port(self.clock, board.UART, board.TX, board.RX, board.DE, board.ENABLE)
         prepare()
-        if not hasattr(board, "INSTALL"):
-            # mip installs sources. Compiling them breaks the heap into crumbs, unless its garbage goes early.
-            _gc.threshold(COMPILING_GARBAGE_BYTES)
-        else:
-            # Left alone, garbage fills the heap, and what lasts is strewn over all of it: no block is left for a reply.
-            _gc.threshold(_gc.mem_free() // HEAP_PER_GARBAGE)
+        self.port.heap.compiles = not hasattr(board, "INSTALL")  # mip installs sources.
+        self.port.heap.limit_garbage()
         from drivebridge.bridge import START_QUIET_MS, Bridge
         from drivebridge.storage import Storage
 
@@ -81,8 +73,12 @@ class Firmware:
             __import__("network")
         except ImportError:
             return  # a plain Pico on a carrier that takes either kind
+        from drivebridge.commands.preloading import Preloading
+
         from . import wireless
 
+        if self.bridge.settings["wifi"] != "off":  # Then the heap will be nearly full.
+            await self.port.heap.pack(self.bridge.shared(Preloading).finish())
         await wireless.run(self.bridge)
 
     def _task_failed(self, _: object, context: "dict[str, Any]") -> None:

@@ -216,7 +216,7 @@ def test_garbage_is_collected_after_de_is_low_and_seldom_in_a_batch(machine, pau
     clock.ticks_us = lambda: clock.now
     port = open_port(machine, clock=clock)
     after = []
-    sys.modules["drivebridge_edges.rs485"].gc = SimpleNamespace(collect=lambda: after.append(machine.log[-1]))
+    port.heap = SimpleNamespace(collect=lambda: after.append(machine.log[-1]))
     for _ in range(10):
         port.send(b"request")
         machine.uart.incoming += b"reply"

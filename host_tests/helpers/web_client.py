@@ -21,7 +21,7 @@ BEARER = {"Authorization": "Bearer " + TOKEN}
 PAGE = gzip.compress(random.Random(1).randbytes(40_000))
 TEXT, CLOSE, PING, PONG = 1, 8, 9, 10
 PATIENCE_S = 20
-HEAP = "640k"  # The loaded code takes 300 kB, and compiling a module for a first request briefly takes much more.
+HEAP = "1M"  # The files install needs this much. Here the sources are compiled too.
 
 
 def free_udp_port():

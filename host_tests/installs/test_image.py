@@ -16,6 +16,7 @@ from drivebridge_tools.errors import UserError
 from drivebridge_tools.install import boards, image, sources
 from drivebridge_tools.install.image import formats, recipe, workshop
 from drivebridge_tools.install.image.condensing import Condensed
+from drivebridge_tools.install.image.named_numbers import without_named_numbers
 from drivebridge_tools.install.image.packing import packed_tables
 from drivebridge_tools.install.pins import Pins
 
@@ -188,7 +189,8 @@ def test_a_condensed_program_has_no_named_numbers_or_sentences_and_says_the_same
         "tiny/__init__.py": b"LOW, HIGH = -3, 0x10\nSPAN = HIGH - LOW\nASKED = 7\nTWICE = 1\nTWICE += 1\nLATE = 4",
         "tiny/use.py": b"""
 import tiny
-from . import LOW, SPAN, TWICE
+from . import (LOW,
+    SPAN, TWICE)
 KEPT = "A sentence that stays as it is."
 def say(name, HIGH=5):
     from . import LATE
@@ -196,7 +198,9 @@ def say(name, HIGH=5):
     return [*numbers, "A plain sentence.", f"{{{name!r}}} is {SPAN:0{-LOW}d} wide, " "and {not} more."]
 """,
     }
-    condensed = Condensed(program)
+    plain = without_named_numbers(program)
+    assert [source.count(b"\n") for source in plain.values()] == [source.count(b"\n") for source in program.values()]
+    condensed = Condensed(plain)
     modules = condensed.modules(list(range(len(condensed.sentences))))
     assert condensed.sentences == ["A plain sentence.", "{{{!r}}} is {:0{}d} wide, and {{not}} more."]
     assert not re.search(rb"SPAN|plain", b"".join(modules.values()))

@@ -8,12 +8,11 @@ from contextlib import ExitStack
 import pytest
 
 from drivebridge_tools.simulator.line import Line
-from drivebridge_tools.virtual_pico_w import BOARD, PHONES, VirtualPicoW, build_image, own_network
+from drivebridge_tools.virtual_pico_w import BOARD, PHONES, VirtualPicoW, build_image, hasten, own_network
 from page_user import quick_drive
 from web_client import Site
 
 PATIENCE_S = 300
-BAUD_RATE, FASTEST = 1306, 36  # a pDRIVE's D6.11, and 38400 baud
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -50,10 +49,7 @@ def power_on(uf2):
 
 @pytest.fixture
 def drive():
-    """Waiting for the line is what costs the emulator most, and this drive needs the least of that."""
-    drive = quick_drive("pdrive:1")
-    drive.store(BAUD_RATE, FASTEST)
-    return drive
+    return hasten(quick_drive("pdrive:1"))
 
 
 @pytest.fixture

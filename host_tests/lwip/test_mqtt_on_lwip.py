@@ -3,22 +3,17 @@
 import json
 import socket
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from drivebridge_edges.mqtt.client import KEEP_ALIVE_S
-from drivebridge_edges.page.bundle import bundle
 from drivebridge_edges.wifi import dns
 from drivebridge_tools.mosquitto import Mosquitto
-from drivebridge_tools.virtual_pico_w import BOARD, PHONES
+from drivebridge_tools.virtual_pico_w import PHONES
 
 BASE = "drivebridge/hall/"
 BROKER = PHONES[7]
 LONGEST_SILENCE_S = 0.45
-HEAP_BYTES = 205_440
-JOG = [("params", {}), ("faults", {}), ("run", {"hz": 1}), ("status", {}), ("stop", {})]
-MEND = [("params", {"search": "ramp up"}), ("write", {"param": "C2.05", "value": 1}), ("report", {}), ("changes", {})]
 
 
 @pytest.fixture
@@ -99,35 +94,3 @@ def test_a_name_in_local_is_asked_of_its_host(board, broker):
         host.sendto(dns.reply(query, BROKER), asker)
         wait_for_facts(board, lambda found: found.get("connected"))
     assert len(facts(board)["name"]) == 16  # the chip's serial number
-
-
-@pytest.mark.parametrize(("requests", "most_in_use"), [(JOG, 140_000), (MEND + JOG, 155_000)], ids=["jog", "mend"])
-def test_the_heap_with_page_mqtt_and_modbus_tcp_in_use(board, drive, broker, requests, most_in_use):
-    """`hello` collects the garbage, and is asked all the while. With `-s`, this prints the most that it found."""
-    heard = broker.listen()
-    board.ok("add", name="Belt", family=drive.family, address=drive.address, baud=38400, params=["C2.05"])
-    board.ok("config", bridge_name="hall", mqtt_url=broker.url, modbus_tcp="read")
-    board.until(lambda: b"online" in payloads(heard, "Belt/availability"))
-
-    def use():
-        phone = board.phones[1]
-        assert phone.fetch("GET", "/").body == bundle()
-        page = phone.login()
-        with socket.create_connection((BOARD, 502), 300) as scada:
-            for command, arguments in requests:
-                reply = page.ask(command, drive="Belt", **arguments)
-                assert reply["ok"], (command, reply)
-                scada.sendall(bytes.fromhex("0001 0000 0006 01 03 EA60 0010"))
-                assert scada.recv(41, socket.MSG_WAITALL)[7:9] == b"\3\x20"
-                broker.publish(BASE + "command", b'{"cmd": "status", "drive": "Belt"}')
-
-    in_use = []
-    with ThreadPoolExecutor(1) as pool:
-        using = pool.submit(use)
-        while not using.done():
-            in_use.append(HEAP_BYTES - board.ok("hello")["heap_free"])
-            board.wait(0.1)
-        using.result()
-    board.until(lambda: len(payloads(heard, "reply")) == len(requests))
-    print(f"Heap in use, at most, in {len(in_use)} samples: {max(in_use):,} bytes")
-    assert max(in_use) < most_in_use

@@ -1,17 +1,22 @@
 """A technician's whole visit, in Chromium."""
 
 import re
-
-import pytest
+import shutil
+from pathlib import Path
 
 from backup_user import small_file
-from drivebridge_tools.install.files import write_files
 from drivebridge_tools.simulator.catalogue import DEMO_DRIVES
+from drivebridge_tools.soak.errands import RAMPS
+from drivebridge_tools.virtual_pico_w import hasten
 from page_user import quick_drive
 
 pytest_plugins = ["page_user"]
 
 STEP_S = 0.05
+DATA = Path(__file__).parents[1] / "data"
+BELT = 'belt "2"'
+NAMES = ("Pumpe Süd", "Hoist", BELT, "Fan")  # The release's settings have the first and the third.
+BELT_LINE = {1306: 28, 1307: 5}  # They name 9600 8N2 for it.
 
 
 def share_time(user, board):
@@ -32,11 +37,6 @@ def share_time(user, board):
     return until
 
 
-@pytest.fixture
-def small_install(tmp_path):
-    return write_files("pico_w", tmp_path / "flash")
-
-
 def jog(user, board, drive, until, seconds):
     """The page goes on asking for the status, and the motor must run until the pad is let go."""
     user.go("Jog")
@@ -52,46 +52,53 @@ def jog(user, board, drive, until, seconds):
     board.events.clear()
 
 
-def test_the_small_install_jogs_each_family_in_turn(power_on, small_install, visit):
-    drives = [quick_drive(name) for name in DEMO_DRIVES]
-    board = power_on(*drives, folder=small_install)
-    assert board.ok("hello")["install"] == "small"
-    for drive in drives:
-        board.ok("add", name=drive.family, family=drive.family, address=drive.address)
-    user = visit(board.link, skips_time=True)
-    until = share_time(user, board)
-    until(lambda: user.page.locator("#drive-choice option").count() >= len(drives))
-    for drive in drives:
-        user.page.select_option("#drive-choice", drive.family)
-        until(lambda: user.page.inner_text("#drive-state") == "Ready")
-        jog(user, board, drive, until, 4)
-    assert len(user.requests("login")) == 1, "the page lost its link on the way"
-
-
-def test_page_login_status_jog_backup_download_and_restore(board, drive, visit):
+def test_each_family_is_read_written_jogged_and_backed_up_with_a_releases_files(power_on, visit, tmp_path):
+    shutil.copy(DATA / "release_settings.json", tmp_path / "settings.json")
+    shutil.copytree(DATA / "release_backups", tmp_path / "backups", ignore=shutil.ignore_patterns("*.json", ".*"))
+    drives = dict(zip(NAMES, (hasten(quick_drive(name)) for name in DEMO_DRIVES), strict=True))
+    belt = drives[BELT]
+    for index, code in BELT_LINE.items():
+        belt.store(index, code)
+    board = power_on(*drives.values(), folder=tmp_path)
+    board.ok("config", read_only=False)
+    for name in NAMES[1::2]:
+        drive = drives[name]
+        board.ok("add", name=name, family=drive.family, address=drive.address, baud=drive.line_settings[0])
     user = visit(board.link, skips_time=True)
     until = share_time(user, board)
 
     def sees(text):
-        until(lambda: re.search(text, user.page.inner_text("body")))
+        until(lambda: re.search(text, user.page.inner_text("body")), 120)
 
-    sees("Ready")
+    until(lambda: user.page.locator("#drive-choice option").count() >= len(drives))
+    for name, drive in drives.items():
+        user.page.select_option("#drive-choice", name)
+        until(lambda: user.page.inner_text("#drive-state") == "Ready")
+        jog(user, board, drive, until, 1.5)
 
-    jog(user, board, drive, until, 1.5)
+        ramp, before = RAMPS[drive.family], drive.settings()
+        held = board.ok("read", drive=name, param=ramp)["value"]
+        user.page.evaluate(f"location.hash = 'parameters/{ramp}'")
+        until(lambda: user.field("New value").count() and user.field("New value").input_value())
+        assert float(user.field("New value").input_value()) == float(held)
+        user.write("3")
+        sees(r"is now 3\b")
+        assert drive.settings() != before
 
-    good = drive.settings()
-    user.go("Backups")
-    user.field("File name").fill("good")
-    user.tap("Back up")
-    sees("as good.csv")
-    user.page.locator("summary", has_text="good.csv").click()
-    assert user.download("Download") == board.phones[1].fetch("GET", "/files/good.csv").body != b""
+        user.go("Backups")
+        user.field("File name").fill(f"new-{drive.family}")
+        user.tap("Back up")
+        sees(f"as new-{drive.family}.csv")
+        saved = board.phones[1].fetch("GET", f"/files/new-{drive.family}.csv").body.decode()
+        assert re.search(rf"(?m)^{ramp},\d+,\d?,[^,]+,3[.,]", saved)
 
-    user.page.locator("summary", has_text="good.csv").click()
+    user.page.locator("summary", has_text=re.compile(r"^\s*movidrive.csv")).click()
+    assert user.download("Download") == (DATA / "release_backups/movidrive.csv").read_bytes()
+    user.page.locator("summary", has_text=re.compile(r"^\s*movidrive.csv")).click()
 
     # A short file, as each reading of the whole drive costs the emulator a minute.
-    board.ok("write", drive="Belt", param="C2.05", value=9)
-    assert drive.settings() != good
+    user.page.select_option("#drive-choice", BELT)
+    sees("pdrive.csv")
     with user.page.expect_file_chooser() as chooser:
         user.tap("Upload a file")
     chooser.value.set_files({"name": "ramp.csv", "mimeType": "text/csv", "buffer": small_file("pdrive", "C2.05,0.2")})
@@ -99,7 +106,7 @@ def test_page_login_status_jog_backup_download_and_restore(board, drive, visit):
     user.page.locator("summary", has_text="ramp.csv").click()
     user.tap("Restore…")
     sees("1 difference")
-    user.tap("Write to Belt")
+    user.tap(f"Write to {BELT}")
     sees("1 setting written and read back")
-    assert drive.settings() == good
+    assert belt.eeprom[659] == 2
     assert len(user.requests("login")) == 1, "the page lost its link on the way"

@@ -169,10 +169,17 @@ class Table:
 
     def __init__(self, name: str, keys: "Keys", root: str = ROOT) -> None:
         self.name = name
-        self.path = root + "/" + name + ".tsv"
-        self.index_path = self.path[:-3] + "idx"
+        self._root = root
         self.keys = keys
         self._lines = (root == ROOT and PACKED.get(name)) or _FileLines(self.path, self.index_path, keys)
+
+    @property
+    def path(self) -> str:
+        return self._root + "/" + self.name + ".tsv"
+
+    @property
+    def index_path(self) -> str:
+        return self.path[:-3] + "idx"
 
     def lines(self, offset: int = 0) -> "Iterator[tuple[int, str]]":
         """Each line whose place is `offset` or later, with its place; without the header, comments and empty lines."""

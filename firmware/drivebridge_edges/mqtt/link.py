@@ -7,6 +7,7 @@ import socket
 import sys
 
 from .. import sockets
+from ..wifi.names import look_up
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -113,8 +114,6 @@ async def _look_up(clock: "Clock", host: str, port: int) -> "list[Any]":
     """`getaddrinfo` blocks, unless it is given an address."""
     if not sockets.ON_BOARD:
         return await _look_up_in_thread(clock, host, port)
-    from ..wifi.names import look_up
-
     wlan: Any = __import__("network").WLAN
     return [socket.getaddrinfo(await look_up(clock.sleep_ms, host, wlan(wlan.IF_STA).ifconfig()[3]), port)[0][-1]]
 

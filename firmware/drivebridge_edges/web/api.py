@@ -4,6 +4,8 @@ import asyncio
 
 from microdot import Response
 
+from . import files
+from .chunks import read_chunks
 from .connection import JSON_HEADERS, Connection, refusal
 
 TYPE_CHECKING = False
@@ -51,8 +53,6 @@ async def answer(gate: "Gate", request: "Any") -> "Any":
     if request.method != "POST":
         body = b""
     elif "transfer-encoding" in request.headers:
-        from .chunks import read_chunks
-
         body = await read_chunks(connection, request.max_content_length)
     else:
         body = await connection.read_body(request.content_length)
@@ -61,8 +61,6 @@ async def answer(gate: "Gate", request: "Any") -> "Any":
     try:
         if request.method == "POST":
             return await _command(session, connection, body)
-        from . import files  # most visits do without it
-
         return await (files.upload if request.method == "PUT" else files.download)(session, request)
     finally:
         session.close()

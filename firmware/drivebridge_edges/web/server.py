@@ -22,6 +22,12 @@ if TYPE_CHECKING:
 
     from drivebridge.bridge import Bridge
 
+OWN_PAGE: bytes | str
+try:
+    from ..packed_page import GZIP as OWN_PAGE  # type: ignore[import-untyped, no-redef]
+except ImportError:  # Only an image has that module.
+    OWN_PAGE = __file__[: __file__.rfind("web")] + "page.html.gz"
+
 MAX_UPLOAD_BYTES = 512_000  # `files` would take that much before it refused
 ACCEPT_POLL_MS = 5
 _FIREFOX = '<meta http-equiv="refresh" content="0;url=https://support.mozilla.org/kb/captive-portal"/>'
@@ -192,19 +198,11 @@ class Server(Gate):
         return await api.answer(self, request)
 
 
-def _own_page() -> bytes | str:
-    try:
-        from ..packed_page import GZIP  # type: ignore[import-untyped]  # only an image has this module
-    except ImportError:
-        return __file__[: __file__.rfind("web")] + "page.html.gz"
-    return GZIP  # type: ignore[no-any-return]
-
-
 async def serve(
     bridge: "Bridge", host: str, port: int, token: "Callable[[], str]", page: bytes | str | None = None
 ) -> None:
     """Runs until cancelled. `page` is gzip data or the path of a gzip file. Raises OSError if the port is taken."""
-    server = Server(bridge, token, _own_page() if page is None else page)
+    server = Server(bridge, token, OWN_PAGE if page is None else page)
     listener = sockets.listen(host, port)
     taker = asyncio.create_task(server.take_connections(listener))
     tick = server.tick

@@ -1,6 +1,7 @@
 """`/ws`: a login, then one request in each message, and one reply or event in each message back."""
 
 import asyncio
+from asyncio import Lock  # MicroPython would import it at its first use, when a motor may run.
 
 from microdot.websocket import WebSocket, WebSocketError
 
@@ -43,7 +44,7 @@ class Client(WebSocket):
     def __init__(self, request: "Any") -> None:
         super().__init__(request)
         self._connection: Connection = request.sock[0]
-        self._turn = asyncio.Lock()  # MicroPython loses data that is written during another task's drain
+        self._turn = Lock()  # MicroPython loses data that is written during another task's drain
         self._ponged = asyncio.Event()
         self._controls: dict[int, bytes] = {}
         self._controller: asyncio.Task[None] | None = None

@@ -1,6 +1,7 @@
 """Joining a plant network, with the access point to fall back on."""
 
 from . import report
+from .date import Calendar
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -55,16 +56,11 @@ class Plant:
 
     async def _stay(self) -> None:
         radio, bridge = self._radio, self._bridge
-        calendar = None
+        calendar = Calendar(radio)
         while radio.station.isconnected():
             address, _, _, name_server = radio.station.ifconfig()
-            if bridge.settings["time_server"] and not calendar and not bridge.moving:
-                from .date import Calendar
-
-                calendar = Calendar(radio)
-            report(bridge, "join", self._ssid, address, radio.shortage() or (calendar.problem if calendar else None))
-            if calendar:
-                await calendar.keep(name_server)
+            report(bridge, "join", self._ssid, address, radio.shortage() or calendar.problem)
+            await calendar.keep(name_server)
             await radio.wait(500)
 
     async def _await_turn(self) -> None:

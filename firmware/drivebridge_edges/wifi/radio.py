@@ -3,8 +3,8 @@
 import asyncio
 import sys
 
-from drivebridge.errors import BridgeError
-
+from .. import web
+from ..services import run_on_board
 from . import report
 from .dns import Responder
 
@@ -126,11 +126,9 @@ class Radio:
         self.station.active(True)  # it feeds an ESP32's `urandom`, for the secrets
 
     def _start_server(self) -> None:
-        from ..web import serve
-
         async def serve_or_say_why() -> None:
             try:
-                await serve(self.bridge, self._host, self._http_port, lambda: self._settings["token"])
+                await web.serve(self.bridge, self._host, self._http_port, lambda: self._settings["token"])
             except Exception as error:
                 self._server_error = error
 
@@ -139,11 +137,7 @@ class Radio:
 
     async def _run_services(self) -> None:
         try:
-            from ..services import run_on_board
-
             await run_on_board(self.bridge, self._host)
-        except BridgeError:
-            pass  # This install leaves them out, and `config` says so.
         except Exception as error:
             self._server_error = error
 

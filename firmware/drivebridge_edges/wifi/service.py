@@ -1,23 +1,16 @@
 """What the radio is used for, as the settings say."""
 
+from .join import Plant
 from .radio import Radio
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from drivebridge.bridge import Bridge
-
-
-def _plant(radio: Radio) -> "Any":
-    from .join import Plant
-
-    return Plant(radio)
 
 
 async def _work(radio: Radio) -> None:
     if radio.bridge.settings["wifi"] == "join":
-        await (await radio.when_still(lambda: _plant(radio))).run()
+        await Plant(radio).run()
     else:
         await radio.open_access_point()
         while True:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 MAX_LIST = 64
 MAX_TEXT = 128
+MOST_CACHED = 8  # Each command takes a board about 350 bytes.
 TABLE = Table("commands/commands", lambda cells: cells[:1])
 
 _KINDS: "dict[str, tuple[str, Callable[[Any], bool]]]" = {
@@ -114,5 +115,9 @@ def find(name: "Any") -> Command:
         found = TABLE.find(name) if len(name) <= MAX_TEXT else None
         if found is None:
             raise BridgeError("bad_request", f"There is no command `{name[:32]}`. `help` lists them.")
+        # A hold or a stop must be quick at any time, so urgent commands always stay.
+        others = [other for other in _cache if _cache[other].order != "urgent"]
+        for other in others if len(others) >= MOST_CACHED else ():
+            del _cache[other]
         command = _cache[name] = Command(found[1])
     return command

@@ -6,7 +6,7 @@ import importlib
 PARTS = {
     "pico": "Speed on the emulated RP2040",
     "pc": "Speed on real MicroPython on this PC",
-    "heap": "Heap on the emulated RP2040",
+    "heap": "Heap on the virtual Pico W",
     "peers": "Beside other Modbus masters",
     "gateway": "Modbus TCP",
     "line": "Sharing the line",

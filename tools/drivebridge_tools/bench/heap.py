@@ -1,243 +1,118 @@
-"""The heap on the virtual Pico: `python -m drivebridge_tools.bench.heap [image|small]`.
+"""The least free heap on the virtual Pico W, with the page, MQTT and Modbus TCP in use, through every job.
 
-In use is `gc.mem_alloc()` after a collection. A peak is the highest such figure while a job works, taken every
-150 ms by a timer. Both include the gauge's own 2 kB. The heap is cut to a Pico W's.
+`python -m drivebridge_tools.bench.heap [DRIVE...]` takes only some of the drives through their jobs.
 """
 
-import base64
-import itertools
-import json
-import random
+import socket
 import sys
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+from random import Random
+from urllib.request import ProxyHandler, build_opener
 
-from .. import virtual_pico_w
-from ..install.files import board_files
-from ..simulator.catalogue import DEMO_DRIVES, device
+from ..mosquitto import Mosquitto
+from ..simulator.catalogue import DEMO_DRIVES, DEMO_PROFILED, demo_line
 from ..simulator.line import Line
-from ..virtual_pico import VirtualPico
-from . import heap_probe
+from ..simulator.rig import Condition, Message
+from ..soak.errands import Errands
+from ..soak.visitor import Visitor
+from ..virtual_pico_w import BOARD, PHONES, VirtualPicoW, build_image, hasten, own_network
 
-# A setting of each drive, and a value that is not the factory's.
-SETTINGS = {"movitrac31": ("P120", 3), "movidrive": ("P130", 3), "pdrive": ("C2.05", 3), "bonfiglioli": ("549", 3)}
-FILE = "heap.csv"
-KEPT_BYTES, PIECE_BYTES = 2400, 1200
-PICO_W_HEAP_BYTES = 205_440  # This is under MicroPython 1.25.
-OUT_OF_MEMORY = 1 << 30  # as a peak
-JOB_SECONDS = 900
-STEP_SECONDS = 2
-RUNNING = "In use with the web modules and a running motor"
-AFTERWARDS = "In use after all that, on all four families"
-TARGETS = {RUNNING: "at most 70 kB", AFTERWARDS: ""}
-PEAK_TARGET = "at most 110 kB"
+LEAST_FREE_BYTES = 20_000
+JOBS = ("search", "favourites", "undo", "jog", "watch", "monitor", "trip", "report", "scan", "backup", "restore")
+POLL_SECONDS = 1.5  # The page asks for the status this often.
+PATIENCE_SECONDS = 600
+STATUS_BLOCK = bytes.fromhex("0001 0000 0006 01 03 EA60 0010")
 
 
-class Technician:
-    """Uses a board as a person would. Whatever fails raises RuntimeError."""
+class Page(Visitor):
+    """While it waits, it polls as the page does, and a SCADA and an MQTT client ask too."""
 
-    def __init__(self, pico: VirtualPico) -> None:
-        self._pico = pico
-        self._ids = itertools.count(1)
-        self._unread: list[dict[str, Any]] = []
+    patience = PATIENCE_SECONDS
 
-    def _next(self, key: str, value: object) -> dict[str, Any]:
-        for _ in range(JOB_SECONDS // STEP_SECONDS):
-            while True:
-                for message in self._unread:
-                    if message.get(key) == value:
-                        self._unread.remove(message)
-                        return message
-                if not self._pico.wait_for(lambda: self._pico.lines, STEP_SECONDS):
-                    break
-                line = self._pico.lines.popleft()
-                if not line.startswith(b"{"):
-                    self._pico.sleep(0.5)
-                    raise RuntimeError(b"\n".join([line, *self._pico.lines]).decode(errors="replace"))
-                self._unread = [*self._unread[-50:], json.loads(line)]
-        raise RuntimeError(f"No line with {key} {value} came.")
+    def __init__(self, board: VirtualPicoW, broker: Mosquitto, scada: socket.socket) -> None:
+        self._board, self._broker, self._scada = board, broker, scada
+        self._due = float("inf")
+        self.heard: list[str] = []
+        self.drive = "drive 1"
+        super().__init__(board, 80, BOARD)
+        self.log_in(board.token)
+        self._due = board.now
 
-    def send(self, cmd: str, **args: object) -> int:
-        identity = next(self._ids)
-        self._pico.send(json.dumps({"id": identity, "cmd": cmd, **args}).encode() + b"\n")
-        return identity
+    def _take(self, line: str | bytes) -> None:
+        self.heard.append(str(line))
+        super()._take(line)
 
-    def ask(self, cmd: str, **args: object) -> dict[str, Any]:
-        reply = self._next("id", self.send(cmd, **args))
-        if not reply["ok"]:
-            raise RuntimeError(f"{cmd} {args}: {reply['error']}")
-        return dict(reply["result"])
+    def _look(self, condition: Condition) -> object:
+        if self._board.now >= self._due:
+            self._due = self._board.now + POLL_SECONDS
+            self.send("status", drive=self.drive, max_age_ms=1000)
+            self._scada.sendall(STATUS_BLOCK)
+            self._broker.publish("drivebridge/hall/command", b'{"cmd": "drives"}')
+        return super()._look(condition)
 
-    def event(self, name: str) -> dict[str, Any]:
-        event = self._next("event", name)
-        if "error" in event:
-            raise RuntimeError(f"{name}: {event['error']}")
-        return event
+    def ask(self, cmd: str, /, **args: object) -> Message:
+        """A job that was refused would have needed no heap."""
+        reply = super().ask(cmd, **args)
+        assert reply["ok"] or reply["error"]["code"] == "too_large", f"{cmd} {args}: {reply['error']}"
+        return reply
 
-    def in_use(self) -> int:
-        self._pico.send(heap_probe.ASK)
-        return int(self.event("heap")["in_use"])
-
-    def peak(self, job: Callable[[str], object], drive: str) -> int:
-        self._pico.send(heap_probe.ASK_AND_SAMPLE)
-        self.event("heap")
-        least = 0
-        try:
-            job(drive)
-        except RuntimeError as error:
-            if "out of memory" not in str(error):
-                raise
-            least = OUT_OF_MEMORY
-        self._pico.send(heap_probe.ASK)
-        return max(least, int(self.event("heap")["peak"]))
-
-    def read(self, drive: str) -> Any:
-        return self.ask("read", drive=drive, param=SETTINGS[drive.partition(":")[0]][0])["value"]
-
-    def write(self, drive: str) -> None:
-        param, value = SETTINGS[drive.partition(":")[0]]
-        self.ask("write", drive=drive, param=param, value=value)
-
-    def status(self, drive: str) -> None:
-        self.ask("status", drive=drive)
-
-    @contextmanager
-    def running(self, drive: str) -> Iterator[int]:
-        ticket = self.ask("run", drive=drive, percent=10, hold_ms=10_000)["run"]
-        self.ask("hold", run=ticket)
-        yield ticket
-        self.ask("hold", run=ticket)
-        self.ask("stop")
-        self.event("stopped")
-
-    def jog(self, drive: str, seconds: float = 3) -> None:
-        """As the page does it: the default `hold_ms`, four holds a second, and the status meanwhile."""
-        ticket = self.ask("run", drive=drive, percent=10)["run"]
-        sent = []
-        for step in range(round(4 * seconds)):
-            sent.append(self.send("hold", run=ticket))
-            if not step % 6:
-                sent.append(self.send("status", drive=drive))
-            self._pico.sleep(0.25)
-        self.ask("stop")
-        errors = [reply["error"] for reply in [self._next("id", each) for each in sent] if not reply["ok"]]
-        if (reason := self.event("stopped")["reason"]) != "stop" or errors:
-            raise RuntimeError(f"The jog of {drive} ended with {reason}, and its errors were {errors}.")
-
-    def scan(self, drive: str) -> list[dict[str, Any]]:
-        """Every family, at the drive's address."""
-        return list(self.ask("scan", addresses=[int(drive.partition(":")[2])])["drives"])
-
-    def backup(self, drive: str) -> None:
-        self.ask("backup", drive=drive, file=FILE)
-
-    def swap(self, drive: str) -> None:
-        """After `backup`: the drive becomes a spare unit with random settings, and the file is cut to its first rows.
-
-        A file is worked through a few rows at a time, so the rest would take minutes and add little to the peak.
-        """
-        spare = next(each for each in self._pico.line.devices if each.family in drive)
-        spare.terminal_enable = False
-        spare.randomise(random.Random(1))
-        data = b""
-        while len(data) < KEPT_BYTES:
-            data += base64.b64decode(self.ask("files", action="get", file=FILE, offset=len(data))["data"])
-        self.put_first_rows(data)
-
-    def put_first_rows(self, data: bytes) -> None:
-        data = data[: data.rindex(b"\n", 0, KEPT_BYTES) + 1]
-        for at in range(0, len(data), PIECE_BYTES):
-            piece = base64.b64encode(data[at : at + PIECE_BYTES]).decode()
-            self.ask("files", action="put", file=FILE, offset=at, data=piece, final=at + PIECE_BYTES >= len(data))
-
-    def diff(self, drive: str) -> int:
-        return int(self.ask("diff", drive=drive, file=FILE)["total"])
-
-    def restore(self, drive: str) -> dict[str, Any]:
-        plan = self.ask("restore", drive=drive, file=FILE)["plan"]
-        return self.ask("restore", drive=drive, file=FILE, plan=plan, confirm=True)
-
-    def watch(self, drive: str) -> None:
-        """The status of a running motor."""
-        with self.running(drive) as ticket:
-            self.ask("watch", drive=drive, period_ms=100)
-            for _ in range(3):
-                self.event("sample")
-                self.send("hold", run=ticket)  # Like the page, it does not wait: the reply comes behind the samples.
-            self.ask("unwatch")
-
-    def monitor(self, drive: str) -> None:
-        self.ask("monitor", family=drive.partition(":")[0], own=True)
-        self.status(drive)
-        self.event("frame")
-        self.ask("monitor", on=False)
-
-    def jobs(self) -> list[Callable[[str], object]]:
-        return [self.scan, self.watch, self.monitor, self.backup, self.diff, self.restore]
+    def shortages(self) -> int:
+        return sum("too_large" in line or "MemoryError" in line for line in self.heard)
 
 
 @contextmanager
-def bench(line: Line, install: str = "image", uf2: Path | None = None) -> Iterator[Technician]:
-    """A board with the web modules that has answered `hello`. `uf2` is the stock MicroPython for the small install."""
-    probe = Path(heap_probe.__file__)
-    main = f"import heap_probe\nheap_probe.start({PICO_W_HEAP_BYTES}, {install == 'small'})\n".encode()
-    files: dict[str, bytes] = {}
-    layout: dict[str, Any] = {}
-    if install == "small":
-        files = board_files("pico", web=True, extra=probe) | {"main.py": main}
-    else:
-        # The web modules do not fit a Pico's image, so this is the one with a Pico W's flash layout.
-        extra = {probe.name: probe.read_bytes(), "main.py": main, "boot.py": b""}
-        uf2, layout = virtual_pico_w.build_image(extra), {"filesystem_at": virtual_pico_w.FILESYSTEM_AT}
-    with tempfile.TemporaryDirectory() as folder:
-        for name, content in files.items():
-            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-            Path(folder, name).write_bytes(content)
-        with VirtualPico(Path(folder) if files else None, line, uf2, **layout) as pico:
-            technician = Technician(pico)
-            technician.ask("hello")
-            yield technician
+def in_a_plant(board: VirtualPicoW) -> Iterator[Page]:
+    """Every drive is saved and recorded, and both services are on."""
+    for unit, drive in enumerate(board.pico.line.devices, 1):
+        line = {"family": drive.family, "address": drive.address, "baud": drive.line_settings[0]}
+        board.ok("add", name=f"drive {unit}", unit=unit, record=True, **line)
+    with Mosquitto(PHONES[-1]) as broker:
+        messages = broker.listen()
+        board.ok("config", bridge_name="hall", mqtt_url=broker.url, modbus_tcp="read")
+        board.until(lambda: any(message.topic.endswith("/state") for message in messages))
+        build_opener(ProxyHandler({})).open(f"http://{BOARD}/", timeout=PATIENCE_SECONDS).read()
+        with socket.create_connection((BOARD, 502), PATIENCE_SECONDS) as scada:
+            page = Page(board, broker, scada)
+            yield page
+            page.heard += [str(message.payload) for message in messages] + [str(board.ok("hello"))]
+            page.leave(politely=True)
+            assert any(message.topic.endswith("/reply") for message in messages), "MQTT has not answered"
+            assert scada.recv(9, socket.MSG_WAITALL)[7:] == b"\3\x20", "Modbus TCP has not answered"
 
 
-def _in_use(install: str) -> Iterator[tuple[str, str, int]]:
-    for drive in DEMO_DRIVES:
-        with bench(Line(device(drive)), install) as technician:
-            technician.read(drive)
-            with technician.running(drive):
-                yield RUNNING, drive, technician.in_use()
+def _visit(board: VirtualPicoW, page: Page, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Gives each job's name and its drive's when it is done."""
+    for unit, drive in enumerate(board.pico.line.devices, 1):
+        page.drive = f"drive {unit}"
+        errands = Errands(page, drive, page.drive)
+        for job in JOBS if f"{drive.family}:{drive.address}" in names else ():
+            if job == "restore":  # A spare unit has other settings.
+                drive.terminal_enable = False
+                drive.randomise(Random(1))
+            getattr(errands, job)()
+            yield job, drive.family
+    errands.profile(200)
+    yield "profile", "200 rows"
 
 
-def _peaks(install: str, drives: tuple[str, ...] = DEMO_DRIVES) -> Iterator[tuple[str, str, int]]:
-    """One board does it all, so each job also meets what the earlier ones have left."""
-    with bench(Line(*map(device, drives)), install) as technician:
-        for drive in drives:
-            for step in (technician.status, technician.read, technician.write):
-                step(drive)
-            for job in technician.jobs():
-                if job == technician.diff:
-                    technician.swap(drive)
-                yield f"Peak of `{job.__name__}`, with the web modules", drive, technician.peak(job, drive)
-        yield AFTERWARDS, "", technician.in_use()
-
-
-def measure(install: str = "image") -> Iterator[tuple[str, str, str]]:
-    """What was measured, the figure of the worst family, and the target."""
-    for part in (_in_use, _peaks):
-        worst: dict[str, tuple[int, str]] = {}
-        for what, drive, size in part(install):
-            worst[what] = max(worst.get(what, (0, "")), (size, drive.partition(":")[0]))
-        for what, (size, family) in worst.items():
-            figure = "out of memory" if size == OUT_OF_MEMORY else f"{size / 1000:.0f} kB"
+def measure(names: Sequence[str] = (*DEMO_DRIVES, DEMO_PROFILED)) -> Iterator[tuple[str, str, str]]:
+    line: Line = demo_line(DEMO_PROFILED)
+    for drive in line.devices:
+        hasten(drive)
+    uf2, heaps = build_image(), []
+    with own_network(), VirtualPicoW(uf2, line) as board, in_a_plant(board) as page:
+        for job, what in _visit(board, page, names):
+            heaps.append(heap := board.least_heap())
             yield (
-                what,
-                figure + f" ({family})" * bool(family),
-                TARGETS.get(what, PEAK_TARGET) if install == "image" else "",
+                f"`{job}`, {what}: free, largest piece",
+                ", ".join(f"{size / 1000:.1f} kB" for size in heap),
+                "",
             )
+    yield "Least free heap", f"{min(heaps).free / 1000:.1f} kB", f"{LEAST_FREE_BYTES // 1000} kB"
+    yield "Replies and events that tell of a lack of memory", str(page.shortages()), "0"
 
 
 if __name__ == "__main__":
-    for row in measure(*sys.argv[1:]):
+    for row in measure(sys.argv[1:]) if sys.argv[1:] else measure():
         print(*row, sep="\t", flush=True)

@@ -27,6 +27,16 @@ PARAMS = {
     "bonfiglioli:1": ("210", "480"),
 }
 WATCHED = [210, 211, 213, 217, 218, 228, 282, 411]
+PROCESS_DATA_ONLY = (1, 3, 5)  # These MOVILINK types have no parameter channel.
+FIRST_USES: dict[str, dict[str, Any]] = {
+    "backup": {"drive": "movidrive:1"},
+    "report": {"drive": "movidrive:1"},
+    "params": {"family": "pdrive", "search": "ramp"},
+    "changes": {"drive": "movidrive:1"},
+    "profiles": {},
+    "trips": {},
+    "monitor": {"own": True},
+}
 
 
 class Board:
@@ -189,12 +199,38 @@ def stop_in_backup(board: Board, name: str, drive: Device) -> Iterator[Row]:
     yield f"`stop` during a backup, `{drive.family}`, after the exchange in flight: median, worst", figures, "10 ms"
 
 
+def stop_behind_first_use(board: Board, name: str, drive: Device) -> Iterator[Row]:
+    """Each command is new to this board, and the stop comes just behind it."""
+    delays = {}
+    for cmd, args in FIRST_USES.items():
+        board.ask("run", drive=name, percent=2, hold_ms=10_000)
+        first = board.send(cmd, **args)
+        board.pico.sleep(0.02)
+        since = board.pico.now_us
+        board.ask("stop", drive=name)
+        arrived = board.pico.happened("usb_in", since_us=since)[0].us / 1e6
+        stop = next(frame for frame in board.frames(since) if frame.time > arrived and _is_stop(frame))
+        delays[cmd] = stop.time - arrived
+        board.send("cancel", job=first)
+        board.pico.sleep(1.5)
+        board.pico.lines.clear()
+    worst = max(delays, key=delays.__getitem__)
+    figures = f"{_ms(statistics.median(delays.values()))}, {_ms(delays[worst])} (`{worst}`)"
+    yield f"`stop` behind a command's first use, `{drive.family}`, to its frame: median, worst", figures, "100 ms"
+
+
+def _is_stop(frame: Frame) -> bool:
+    """It is a MOVILINK request with process data, whose control word has no enable."""
+    return frame.direction == "request" and frame.data[2] & 0x7F in PROCESS_DATA_ONLY and frame.data[4] & 6 != 6
+
+
 MEASURES = (
     (turnaround, DEMO_DRIVES),
     (single_read, DEMO_DRIVES),
     (whole_pdrive, ("pdrive:10",)),
     (watching, ("bonfiglioli:1",)),
     (stop_in_backup, DEMO_DRIVES),
+    (stop_behind_first_use, ("movidrive:1",)),
 )
 
 

@@ -10,6 +10,7 @@ from ..simulator.catalogue import device
 from ..simulator.line import Line
 from ..simulator.modbus import ModbusDevice
 from ..simulator.realtime import PtySimulator
+from ..soak.errands import profile_text
 from ..virtual_pico import VirtualPico
 from . import limits
 from .peer_masters import started
@@ -39,14 +40,9 @@ def speed() -> Row:
     return "Every Altivar 12 parameter, on MicroPython on this PC", figure, "1.15 times"
 
 
-def _profile(rows: int) -> bytes:
-    lines = [f"{number},P{number},Value {number},u16,0.1,Hz,rw\n" for number in range(rows)]
-    return ("address,code,name,type,scale,unit,access\n" + "".join(lines)).encode()
-
-
 def _add_and_use(board: Board, rows: int) -> tuple[float, int]:
     """The seconds that checking and storing take, and the free heap after some work with the profile."""
-    data = _profile(rows)
+    data = profile_text(rows)
     for offset in range(0, len(data), PIECE_BYTES):
         piece, final = base64.b64encode(data[offset : offset + PIECE_BYTES]).decode(), offset + PIECE_BYTES >= len(data)
         board.ask("profile", action="add", name="long", offset=offset, data=piece, final=final)

@@ -120,12 +120,10 @@ def _vabus(request: bytes, reply: bytes, other_address: bool) -> bytes:
 _FORGERS = {
     "movitrac31": _movitrac,
     "movidrive": _movilink,
-    "pdrive": _modbus,
-    "modbus": _modbus,
     "bonfiglioli": _vabus,
 }
 
 
 def misdirected(family: str, request: bytes, reply: bytes, other_address: bool) -> bytes:
     """A valid reply with another value, from another address or for another parameter. Empty if none could tell."""
-    return _FORGERS[family](request, reply, other_address) if len(request) > 1 else b""
+    return _FORGERS.get(family, _modbus)(request, reply, other_address) if len(request) > 1 else b""

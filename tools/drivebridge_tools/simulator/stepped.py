@@ -23,7 +23,7 @@ HEAP_BLOCK_BYTES = 32  # on a 64-bit PC
 PIECE_BYTES = 1024
 GLANCE_SECONDS = 0.001
 EXIT_SECONDS = 10
-ROOM_BYTES = 400_000  # The soaks get this much.
+ROOM_BYTES = 280_000  # The soaks get this much. Their queues, caches and records take most of it.
 ROOMY_BYTES = 2_000_000
 
 
@@ -139,7 +139,7 @@ class Stepped(Client):
                 case host.DROPPED:
                     self.dropped += 1
                 case host.TURN:
-                    self.turns.append(number - stepped_rom.size())
+                    self.turns.append(number)
                 case host.DIED:
                     raise Ended(f"A task has ended: {self._printed()}")
             if kind == until:
@@ -164,7 +164,7 @@ class Stepped(Client):
         figures = re.search(r"total=(\d+).*used: (\d+), free: (\d+).*max free sz: (\d+)", self._printed(), re.DOTALL)
         assert figures, "MicroPython's mem_info has another format"
         allocated, used, free, largest = map(int, figures.groups())
-        return Heap(used - stepped_rom.size(), free, largest * HEAP_BLOCK_BYTES, allocated)
+        return Heap(used, free, largest * HEAP_BLOCK_BYTES, allocated)
 
     def trace(self, what: int) -> None:
         """At each turn of the event loop, add a figure to `turns`: stepped_host.ALLOCATED or IN_USE; 0 ends it."""

@@ -11,8 +11,10 @@ import struct
 import sys
 
 from drivebridge.bridge import Bridge
+from drivebridge.commands.preloading import Preloading
 from drivebridge.storage import Storage
 from drivebridge_edges import web
+from drivebridge_edges.heap import Heap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,6 +33,7 @@ TICKS_PERIOD = 1 << 30
 TURN_US = 5
 SQUEEZED_TURN_US = 1000  # collections take time
 TURNS_BETWEEN_CALLS = 64
+TURNS_BETWEEN_LOOKS = 7  # A look at the heap in use takes a collection.
 NEVER = 1 << 50
 TOKEN = "the-stepped-token"
 _asyncio: "Any" = asyncio  # with MicroPython's own names
@@ -276,14 +279,15 @@ class Host:
         edge, squeeze, ready = self._edge, self._squeeze, _asyncio.core._task_queue
         asyncio.get_event_loop().set_exception_handler(self._died)
         self._bridge.start()
-        turns = 0
+        await Heap().pack(self._bridge.shared(Preloading).finish())  # A board with Wi-Fi starts so too.
+        turns = looks = 0
         while True:
             edge.now += TURN_US if squeeze.until == NEVER else SQUEEZED_TURN_US
-            turns += 1
+            turns, looks = turns + 1, looks + 1
             squeeze.turn(edge.now)
             if self._tracing == ALLOCATED:
                 self._pipe.put(TURN, self._micropython.mem_total())
-            elif self._tracing == IN_USE:
+            elif self._tracing == IN_USE and not looks % TURNS_BETWEEN_LOOKS:
                 gc.collect()
                 self._pipe.put(TURN, _gc.mem_alloc())
             _asyncio.core._io_queue.wait_io_event(0)
@@ -293,7 +297,11 @@ class Host:
                 turns = 0
                 self._call(until)
             edge.wake()
+            modules = len(sys.modules)
             await _asyncio.sleep_ms(0)
+            if len(sys.modules) > modules and self._bridge.moving:
+                print("A module was imported while a motor ran.")
+                self._pipe.put(DIED, 0)
 
 
 def main() -> None:

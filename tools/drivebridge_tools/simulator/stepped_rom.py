@@ -16,13 +16,18 @@ from . import stepped_host
 HOST = Path(stepped_host.__file__)
 AMPLE_HEAP_BYTES = 4_000_000
 LOADED = ("drivebridge/", "drivebridge_edges/web/")  # The stepped bridge can come to import these.
-# The unix port has no flash, so the filesystem lies at the start of the heap.
+# The pinned MicroPython is a module of CPython. That holds the filesystem, which so lies outside the heap.
+_LAUNCH = """
+import ctypes, sys, micropython_run
+_, path, heap, code, *arguments = sys.argv
+content = open(path, "rb").read()
+rom = ctypes.create_string_buffer(content)
+code = code.format(address=ctypes.addressof(rom), size=len(content))
+sys.exit(micropython_run.run_main(["micropython", "-X", f"heapsize={heap}", "-c", code, *arguments]))
+"""
 _MOUNT = """
-import gc, sys, vfs
-rom = bytearray({size})
-with open({path!r}, "rb") as file:
-    file.readinto(rom)
-vfs.mount(vfs.VfsRom(rom), "/rom")
+import gc, sys, uctypes, vfs
+vfs.mount(vfs.VfsRom(uctypes.bytearray_at({address}, {size})), "/rom")
 sys.path[:] = [".frozen", "/rom"]
 """
 _WEIGH = """
@@ -32,12 +37,7 @@ for name in sys.argv[1:]:
 gc.collect()
 print(gc.mem_alloc())
 """
-# The garbage goes as early as `Firmware` has it go on a board.
-_RUN = """
-gc.threshold(gc.mem_free() // 4)
-import stepped_host
-stepped_host.main()
-"""
+_RUN = "gc.threshold(12_000); import stepped_host; stepped_host.main()"
 
 
 @cache
@@ -68,14 +68,8 @@ def _rom() -> IO[bytes]:
     return file
 
 
-@cache
-def size() -> int:
-    return _rom().tell()
-
-
 def _micropython(heap_bytes: int, code: str) -> list[str]:
-    program = str(Path(sys.executable).with_name("micropython"))
-    return [program, "-X", f"heapsize={heap_bytes}", "-c", _MOUNT.format(size=size(), path=_rom().name) + code]
+    return [sys.executable, "-c", _LAUNCH, _rom().name, str(heap_bytes), _MOUNT + code]
 
 
 @cache

@@ -10,10 +10,11 @@ from statistics import median
 from drivebridge.drives.stations import MAX_STATIONS
 
 from ..free_port import free_port
-from ..simulator.catalogue import DEMO_DRIVES, device
+from ..simulator.catalogue import DEMO_DRIVES, DEMO_PROFILED, demo_line
 from ..simulator.faults import Fault
 from ..simulator.rig import Message, Talker
 from ..simulator.stepped import ROOM_BYTES, Heap, Stepped, blank_flash
+from .errands import POLL_SECONDS, Errands
 from .report import Report
 from .transfer import download, upload
 from .truth import FAILURES, LONGEST_BATCH, Asker, name_of
@@ -27,7 +28,21 @@ MOST_LOST_BYTES = 2048  # from the second quarter to the last; caches with a lim
 LEAST_BLOCK_KEPT = 0.5  # of the largest free block, whose size varies from look to look
 FAULT_RATE = 0.02
 FAULTS = (Fault.REQUEST_LOST, Fault.REPLY_LOST, Fault.CORRUPT, Fault.PIECES, Fault.CUT_SHORT, Fault.OTHER_ADDRESS)
+QUICK_TO_CLONE = "pdrive"
+WHOLE_FILE = 10_000  # rows
 SMALL_FILE = b"family,pdrive\nparam,value\nC2.05,3.7\nC2.06,4.5\n"
+ERRANDS: dict[Callable[[Errands], None], float] = {  # Each has its weight among the user's habits.
+    Errands.watch: 15,
+    Errands.jog: 10,
+    Errands.undo: 8,
+    Errands.monitor: 3,
+    Errands.favourites: 3,
+    Errands.search: 2,
+    Errands.report: 1,
+    Errands.profile: 1,
+    Errands.restore_ramp: 1,
+    Errands.scan: 0.3,
+}
 
 
 class Counted(Talker):
@@ -59,8 +74,9 @@ class User:
         self._bridge = bridge
         self._chance = chance
         self._report = report
-        self._askers = [Asker(drive, chance, LONGEST_BATCH) for drive in bridge.line.devices]
-        self._asker = self._askers[0]
+        self._device = bridge.line.devices[0]
+        judged = [drive for drive in bridge.line.devices if name_of(drive) in DEMO_DRIVES]  # They know their scales.
+        self._askers = [Asker(drive, chance, LONGEST_BATCH) for drive in judged]
         self._port = free_port()
         self.talker = Counted(bridge, report)
         self.reconnects = 0
@@ -72,27 +88,33 @@ class User:
             lambda: self._exchange("write", True): 15,
             self._enquire: 150,
             self._blunder: 60,
-            self._watch: 15,
-            self._monitor: 3,
-            self._jog: 10,
+            **{partial(self._run_errand, errand): weight for errand, weight in ERRANDS.items()},
+            self._trip: 2,
             self._save: 5,
             self._transfer: 2,
             self._clone: 0.1,
-            self._scan: 0.3,
         }
 
     @property
     def _drive(self) -> str:
-        return name_of(self._asker.device)
+        return name_of(self._device)
+
+    @property
+    def _errands(self) -> Errands:
+        return Errands(self.talker, self._device)
+
+    def _run_errand(self, errand: Callable[[Errands], None]) -> None:
+        errand(self._errands)
 
     def _exchange(self, cmd: str, batch: bool) -> None:
-        verdicts = self._asker.ask(self.talker, cmd, batch)
-        self._report.require(not set(verdicts) & set(FAILURES), f"`{cmd}` on {self._drive} gave {verdicts}")
+        asker = self._chance.choice(self._askers)
+        verdicts = asker.ask(self.talker, cmd, batch)
+        self._report.require(not set(verdicts) & set(FAILURES), f"`{cmd}` on {asker.device.family} gave {verdicts}")
 
     def _enquiries(self) -> list[tuple[str, Message]]:
         return [
             *((cmd, {}) for cmd in ("hello", "help", "drives", "config", "files", "cancel")),
-            *((cmd, {"drive": self._drive}) for cmd in ("status", "faults", "identify", "stats", "reset")),
+            *((cmd, {"drive": self._drive}) for cmd in ("status", "faults", "identify", "stats", "reset", "changes")),
             ("params", {"drive": self._drive, "offset": self._chance.randrange(50), "limit": 8}),
         ]
 
@@ -108,27 +130,6 @@ class User:
             self._chance.choice(("read", "read", word)), **{"drive": self._drive} | self._chance.choice(blunders)
         )
 
-    def _watch(self, end: bool = True) -> None:
-        self.talker.ask("watch", drive=self._drive, period_ms=100)
-        self.talker.wait(0.3)
-        if end:
-            self.talker.ask("unwatch")
-
-    def _monitor(self, end: bool = True) -> None:
-        self.talker.ask("monitor", own=True)
-        self._exchange("read", False)
-        if end:
-            self.talker.ask("monitor", on=False)
-
-    def _jog(self, end: bool = True) -> None:
-        started = self.talker.ask("run", drive=self._drive, percent=10)
-        if started["ok"]:
-            self.talker.wait(0.3)
-            self.talker.ask("hold", run=started["result"]["run"], percent=5)
-        if end:
-            self.talker.ask("stop", mode="coast")
-            self._bridge.wait(1)
-
     def _save(self) -> None:
         name = f"d{self._chance.getrandbits(30)}"
         self.talker.ask("add", name=name, family="pdrive", address=7)
@@ -141,11 +142,18 @@ class User:
         self.talker.ask("files", action="delete", file="small")
 
     def _clone(self) -> None:
-        self.talker.ask("backup", drive=self._drive, file="clone")
-        self.talker.ask("restore", drive=self._drive, file="clone")
+        self._errands.backup()
+        self._errands.restore(WHOLE_FILE)
 
-    def _scan(self) -> None:
-        self.talker.ask("scan", families=[self._asker.device.family], addresses=[self._asker.device.address])
+    def _trip(self) -> None:
+        """The drive is polled while other things go on, and then the poller has to forget it."""
+        device, name = self._device, f"r{self._chance.getrandbits(30)}"
+        self.talker.ask("add", name=name, family=device.family, address=device.address, record=True)
+        self.talker.wait(POLL_SECONDS)
+        self._errands.trip()
+        self._exchange("write", True)
+        self._errands.jog()
+        self.talker.ask("remove", name=name)
 
     def _abandon_upload(self) -> None:
         self.talker.ask("files", action="put", file="half", data="AAAA")
@@ -160,8 +168,9 @@ class User:
         if self.reconnects % 8:
             visitor.log_in()
             self.talker.client = visitor
+            errands = self._errands
             starts: list[Callable[[], object]] = [self._enquire, self._abandon_upload]
-            starts += [partial(start, end=False) for start in (self._watch, self._monitor, self._jog)]
+            starts += [partial(start, end=False) for start in (errands.watch, errands.monitor, errands.jog)]
             starts += [lambda: visitor.send("diff", file="clone", factory=True), lambda: visitor.send("help")]
             starts[self.reconnects % 8 - 1]()
             self.talker.client = self._bridge
@@ -170,19 +179,20 @@ class User:
         self.reconnects += 1
 
     def act(self) -> None:
-        self._asker = self._chance.choice(self._askers)
+        self._device = self._chance.choice(self._bridge.line.devices)
         self._chance.choices(list(self._habits), list(self._habits.values()))[0]()
 
     def warm_up(self) -> None:
-        """Load every module, and fill the list of addresses."""
+        """Do everything once, and fill the list of addresses."""
         for address in range(MAX_STATIONS):
             self.talker.ask("stats", drive=f"movidrive:{address + 20}")
-        for asker in self._askers:
-            self._asker = asker
+        for drive in self._bridge.line.devices:
+            self._device = drive
             for cmd, args in self._enquiries():
                 self.talker.ask(cmd, **args)
             for habit in self._habits:
-                habit()
+                if habit != self._clone or self._device.family == QUICK_TO_CLONE:
+                    habit()
         for _ in range(8):
             self.visit()
 
@@ -191,7 +201,7 @@ def run(share: float, seed: int) -> Report:
     report = Report()
     looks: list[Heap] = []
     with tempfile.TemporaryDirectory() as folder:
-        drives = map(device, DEMO_DRIVES)
+        drives = demo_line(DEMO_PROFILED).devices
         with Stepped(blank_flash(Path(folder, "flash")), *drives, room=ROOM_BYTES) as bridge:
             user = User(bridge, Random(seed), report)
             user.warm_up()

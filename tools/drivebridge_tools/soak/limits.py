@@ -6,8 +6,9 @@ from pathlib import Path
 from ..simulator.catalogue import device
 from ..simulator.rig import Message
 from ..simulator.stepped import ROOM_BYTES, Stepped, blank_flash
+from .errands import profile_text
 from .report import Report
-from .transfer import upload
+from .transfer import upload, upload_profile
 
 MOTORS = 9
 QUICK_SECONDS = 0.1  # of virtual time, where a refusal may have to wait for an exchange in flight
@@ -66,6 +67,9 @@ LIMITS: tuple[Limit, ...] = (
     ("Files", 64, "too_large", True, lambda b, n: upload(b, f"f{n}", b"x")),
     ("Bytes in a file", 512_000, "too_large", False, _file_size),
     ("Blocks of 16 indexes in a file", 2560, "too_large", False, _blocks),
+    ("Profiles", 16, "too_large", True, lambda b, n: upload_profile(b, f"p{n}", profile_text(2))),
+    ("Rows in a profile", 2500, "too_large", False, lambda b, n: upload_profile(b, "long", profile_text(n))),
+    ("Favourites of a family", 24, "too_large", True, lambda b, n: b.ask("favourites", family="modbus", add=f"#{n}")),
 )
 
 

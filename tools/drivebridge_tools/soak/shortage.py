@@ -11,15 +11,15 @@ from ..simulator import stepped_host
 from ..simulator.catalogue import DEMO_DRIVES, device
 from ..simulator.rig import Message
 from ..simulator.stepped import ROOM_BYTES, Client, Ended, Stepped, blank_flash
+from .errands import POLL_SECONDS, RESET_AFTER_SECONDS, Errands
 from .report import Report
-from .truth import FAILURES, Asker, name_of
+from .truth import FAILURES, Asker, borrowed_settings, name_of
 
 POINTS = 100  # for each scene and family
 LASTING_SHARE = 0.25  # of the points; at the others the shortage ends with the next collection
 LASTING_SECONDS = (0.05, 0.5, 4)
 LASTING_ROOM = 6000  # bytes, at most
 PATIENCE_SECONDS = 15
-RESET_AFTER_SECONDS = 16  # a Bonfiglioli takes no reset sooner
 RECOVERY_SECONDS = RESET_AFTER_SECONDS + max(LASTING_SECONDS)
 HOLD_MS = 600
 STOP_SECONDS = HOLD_MS / 1000 + 0.5  # sooner than any watchdog of a drive would act
@@ -45,18 +45,17 @@ class Stage:
         self.drive = device(name)
         self.name = name_of(self.drive)
         self.asker = Asker(self.drive, chance)
+        self.errands = Errands(self, self.drive)
         self.bridge = Stepped(blank_flash(flash), self.drive, room=ROOM_BYTES)
         self.client: Client = self.bridge
         self.shortage_seconds = 0.0
         self.outcome = UNNOTICED
-        self._watchdog = self._guards()
+        self._watchdog = borrowed_settings(self.drive)
 
-    def _guards(self) -> dict[int, object]:
-        """The settings that a run may change for a while."""
-        rows = self.drive.table.values()
-        return {row.index: self.drive.ram.get(row.index) for row in rows if "guard" in row.flags and row.is_setting}
+    def wait(self, seconds: float) -> None:
+        self.client.wait(seconds)
 
-    def ask(self, cmd: str, **args: object) -> Message:
+    def ask(self, cmd: str, /, **args: object) -> Message:
         dropped = self.bridge.dropped
         identity = self.client.send(cmd, **args)
         replies = self.client.replies
@@ -98,6 +97,27 @@ class Stage:
         self.client.wait(RESET_AFTER_SECONDS)
         self.ask("reset", drive=self.name, confirm=True)
 
+    def undo(self) -> None:
+        self.errands.undo()
+
+    def restore(self) -> None:
+        self.errands.restore_ramp()
+
+    def search_and_mark(self) -> None:
+        self.errands.search()
+        self.errands.favourites()
+
+    def report(self) -> None:
+        self.errands.report()
+
+    def profile(self) -> None:
+        self.errands.profile(rows=8)
+
+    def poll_and_trip(self) -> None:
+        self.ask("add", name="polled", family=self.drive.family, address=self.drive.address, record=True)
+        self.client.wait(POLL_SECONDS)
+        self.errands.trip()
+
     def _jog(self, end: Callable[[], object]) -> None:
         started = self.ask("run", drive=self.name, percent=10, hold_ms=HOLD_MS)
         if started["ok"]:
@@ -132,21 +152,25 @@ class Stage:
         _require(not self.client.replies, "a request got two replies")
         if any(event.get("reason") == "error" or "error" in event for event in self.client.events):
             self.outcome = REPORTED
-        _require(self._guards() == self._watchdog, "a run's temporary settings stayed in the drive")
+        _require(borrowed_settings(self.drive) == self._watchdog, "a run's temporary settings stayed in the drive")
         self.client.close()
         self.client = bridge.connect(usb=True)
+        self.ask("remove", name="polled")
         self.client.wait(1)
         if self._is_sending():  # It may be looking for a drive, as it could not see whether a loan has gone back.
             self.client.wait(LOAN_SEARCH_SECONDS)
         _require(not self._is_sending(), "the bridge keeps sending for a client that has gone")
-        for cmd, args in (
+        requests: tuple[tuple[str, Message], ...] = (
             ("reset", {"drive": self.name, "confirm": True}),
             ("files", {"action": "put", "file": "note", "data": "AAAA", "final": True}),
             ("run", {"drive": self.name, "percent": 5}),
             ("stop", {"mode": "coast"}),
-        ):
+            *((cmd, {"drive": self.name}) for cmd in ("changes", "favourites", "trips")),
+            ("profiles", {}),
+        )
+        for cmd, args in requests:
             reply = self.ask(cmd, **args)
-            _require(reply["ok"], f"afterwards `{cmd}` gave {reply.get('error')}")
+            _require(reply["ok"] and "damaged" not in str(reply), f"afterwards `{cmd}` gave {reply}")
         self.client.wait(4)
         self.client.events.clear()
 
@@ -157,6 +181,12 @@ SCENES = (
     Stage.watch,
     Stage.save,
     Stage.reset,
+    Stage.undo,
+    Stage.restore,
+    Stage.search_and_mark,
+    Stage.report,
+    Stage.profile,
+    Stage.poll_and_trip,
     Stage.run_and_stop,
     Stage.run_and_lapse,
     Stage.run_and_leave,

@@ -15,8 +15,9 @@ from ..simulator.catalogue import DEMO_DRIVES, device
 from ..simulator.device import Device
 from ..simulator.stepped import ROOM_BYTES, Stepped, blank_flash
 from . import limits
+from .errands import PROFILE, profile_text
 from .report import Report
-from .transfer import download, upload
+from .transfer import download, upload, upload_profile
 from .truth import name_of
 
 USUAL_DRIVES, MANY_DRIVES = 4, 31
@@ -25,7 +26,9 @@ ROUNDS = 3  # of polling
 WITH_SETS = 420  # a Bonfiglioli setting to model further ones on
 FIRST_ADDED = 700
 MOST_EXCESS = 1.3  # of time and work, over what is in proportion
-MOST_PEAK_GROWTH = 1.25
+MOST_PEAK_GROWTH_BYTES = 48_000
+RECORDED_SECONDS = 35  # By then the recorder is full.
+USUAL_PROFILE_ROWS, USUAL_CHANGES = 200, 6
 
 
 class Cost(NamedTuple):
@@ -61,6 +64,30 @@ def drives(flash: Path, count: int) -> Costs:
         with _measured(bridge, costs, "`status` of each saved drive", lambda: count):
             for number in list(range(count)) * ROUNDS:
                 bridge.ok("status", drive=f"drive {number}")
+        for number, drive in enumerate(devices):
+            bridge.ok("add", name=f"drive {number}", family=drive.family, address=drive.address, record=True)
+        with _measured(bridge, costs, "Polling and recording each saved drive", lambda: count):
+            bridge.wait(RECORDED_SECONDS)
+    return costs
+
+
+def _profile_and_changes(flash: Path, times: float) -> Costs:
+    rows, changes, drive = round(USUAL_PROFILE_ROWS * times), round(USUAL_CHANGES * times), device("pdrive:1")
+    costs: Costs = {}
+    with Stepped(blank_flash(flash), drive, room=ROOM_BYTES) as bridge:
+        with _measured(bridge, costs, "Adding a profile, in rows", lambda: rows):
+            assert upload_profile(bridge, PROFILE, profile_text(rows))["ok"], "the profile was refused"
+        with _measured(bridge, costs, "A search in it", lambda: rows):
+            bridge.ok("params", family=PROFILE, search="value")
+        for number in range(changes):
+            bridge.ok("write", drive="pdrive:1", param="C2.05", value=1 + number)
+        with _measured(bridge, costs, "`changes` and `report`, in changes", lambda: changes):
+            offset = 0
+            while offset is not None:
+                offset = bridge.ok("changes", drive="pdrive:1", offset=offset)["next"]
+            offset = 0
+            while offset is not None:
+                offset = bridge.ok("report", drive="pdrive:1", offset=offset)["next"]
     return costs
 
 
@@ -100,19 +127,22 @@ def compare(usual: Costs, large: Costs, report: Report) -> None:
     report.table("Job", "Size", "Size grows", "Line time grows", "Work grows", "Peak heap, kB")
     for name, small in usual.items():
         big = large[name]
-        size, seconds, work, peak = (after / before for before, after in zip(small, big, strict=True))
+        size, seconds, work, _ = (after / before for before, after in zip(small, big, strict=True))
+        peak = big.peak - small.peak
         growth = (f"{factor:.1f}×" for factor in (size, seconds, work))
         report.row(name, f"{small.size:,} → {big.size:,}", *growth, f"{small.peak // 1000} → {big.peak // 1000}")
         report.require(max(seconds, work) <= MOST_EXCESS * size, f"{name}: the time grows faster than the size")
-        report.require(peak <= MOST_PEAK_GROWTH, f"{name}: the heap grows to {peak:.2f} times")
+        report.require(peak <= MOST_PEAK_GROWTH_BYTES, f"{name}: the heap grows by {peak} bytes")
 
 
 def run(share: float, seed: int) -> Report:
     report, chance = Report(), Random(seed)
     with tempfile.TemporaryDirectory() as folder:
         flash = Path(folder, "flash")
-        usual = drives(flash, USUAL_DRIVES) | _backup(flash, 1, chance)
-        large = drives(flash, MANY_DRIVES) | _backup(flash, 1 + (TIMES - 1) * share, chance)
+        usual, large = (
+            drives(flash, count) | _backup(flash, times, chance) | _profile_and_changes(flash, times)
+            for count, times in ((USUAL_DRIVES, 1), (MANY_DRIVES, 1 + (TIMES - 1) * share))
+        )
         compare(usual, large, report)
         limits.check(flash, report)
     return report

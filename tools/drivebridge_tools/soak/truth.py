@@ -47,6 +47,12 @@ def name_of(device: Device) -> str:
     return f"{device.family}:{device.address}"
 
 
+def borrowed_settings(device: Device) -> dict[int, object]:
+    """The values of the settings that a run may change for a while."""
+    rows = device.table.values()
+    return {row.index: device.ram.get(row.index) for row in rows if "guard" in row.flags and row.is_setting}
+
+
 def plain_settings(device: Device) -> list[Setting]:
     """Those that take many numbers, and do nothing to the link."""
     if device.family == "modbus":

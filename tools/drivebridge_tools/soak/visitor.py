@@ -1,4 +1,4 @@
-"""A WebSocket client for a Stepped bridge, whose time passes only while this client waits."""
+"""A WebSocket client for a simulated bridge, whose time passes while this client waits."""
 
 import socket
 import struct
@@ -10,7 +10,6 @@ from websockets.protocol import State
 from websockets.uri import parse_uri
 
 from ..simulator.rig import Condition, Talker
-from ..simulator.stepped import Stepped
 from ..simulator.stepped_host import TOKEN
 
 LOOPBACK = "127.0.0.1"
@@ -20,13 +19,13 @@ GLANCE_SECONDS = 0.001
 class Visitor(Talker):
     patience = 60
 
-    def __init__(self, bridge: Stepped, port: int) -> None:
+    def __init__(self, bridge: Talker, port: int, host: str = LOOPBACK) -> None:
         super().__init__()
         self._bridge = bridge
-        self._socket = socket.create_connection((LOOPBACK, port))
+        self._socket = socket.create_connection((host, port))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.setblocking(False)
-        self._protocol = ClientProtocol(parse_uri(f"ws://{LOOPBACK}:{port}/ws"))
+        self._protocol = ClientProtocol(parse_uri(f"ws://{host}:{port}/ws"))
         self._protocol.send_request(self._protocol.connect())
         try:
             self._shake_hands()
@@ -42,8 +41,8 @@ class Visitor(Talker):
             error = protocol.handshake_exc
             raise ConnectionError((error.__cause__ or error) if error else "no answer")
 
-    def log_in(self) -> None:
-        self.ok("login", token=TOKEN)
+    def log_in(self, token: str = TOKEN) -> None:
+        self.ok("login", token=token)
 
     def _flush(self) -> None:
         if data := b"".join(self._protocol.data_to_send()):
@@ -65,7 +64,7 @@ class Visitor(Talker):
 
     def _await(self, condition: Condition, timeout: float) -> object:
         self._bridge.wait(GLANCE_SECONDS)  # a sleeping bridge does not look at its sockets
-        return self._bridge.spin(lambda: self._look(condition), timeout)
+        return self._bridge._await(lambda: self._look(condition), timeout)
 
     def leave(self, politely: bool) -> None:
         """With a closing frame, or else with a TCP reset."""

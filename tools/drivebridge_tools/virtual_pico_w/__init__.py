@@ -11,7 +11,6 @@ Its packets reach the PC, so any client or server can meet it:
 The board's time is emulated and runs slower than the PC's. There is no radio, and no DHCP.
 """
 
-from collections.abc import Mapping
 from contextlib import ExitStack
 from itertools import pairwise
 from pathlib import Path
@@ -19,51 +18,54 @@ from typing import Self
 
 from ..install import image
 from ..install.boards import FIRMWARES
-from ..install.image import recipe
+from ..simulator.device import Device
 from ..simulator.line import Line
 from ..simulator.rig import Condition, Talker
 from ..virtual_pico import VirtualPico, parts
-from .air import BOARD, PHONES, Air, own_network
+from .air import BOARD, PHONES, Air, Heap, own_network
 
-__all__ = ["BOARD", "PHONES", "VirtualPicoW", "build_image", "own_network"]
+__all__ = ["BOARD", "PHONES", "VirtualPicoW", "build_image", "hasten", "own_network"]
 
 HERE = Path(__file__).parent
 FILESYSTEM_AT = FIRMWARES["RPI_PICO_W"].filesystem_at or 0
+_FASTEST_RATE = {"pdrive": (1306, 36), "bonfiglioli": (10, 6), "altivar12": (6003, 36)}  # an index and its code
 _CMAKE = """
 set(MICROPY_PY_LWIP ON)
 set(MICROPY_SOURCE_BOARD ${MICROPY_BOARD_DIR}/netchip.c)
-"""
-# An install on the filesystem runs in place of the image's own bridge.
-_FILES_FIRST = b"""
-import os
-
-if "main.py" in os.listdir("/"):
-    exec(open("/main.py").read(), {})
-    raise SystemExit
+add_link_options(LINKER:--wrap=gc_collect_end)
 """
 
 
-def build_image(extra: Mapping[str, bytes] | None = None) -> Path:
-    """`extra` has further modules' sources by file name. It also fetches the emulator, while there is a network."""
+def build_image() -> Path:
+    """It also fetches the emulator, while there is a network."""
     additions = image.Additions(
         cmake=_CMAKE,
         header=(HERE / "netchip.h").read_text(),
         board_files=(HERE / "netchip.c",),
         filesystem_at=FILESYSTEM_AT,
     )
-    modules = {"boot.py": (HERE / "boot.py").read_bytes(), "main.py": _FILES_FIRST + recipe.MAIN, **(extra or {})}
+    modules = {"boot.py": (HERE / "boot.py").read_bytes()}
     return parts.install(image.build("pico_w", firmware="RPI_PICO", web=True, extra=modules, additions=additions).path)
 
 
+def hasten(drive: Device) -> Device:
+    """Waiting for the line is what costs the emulator most. So the drive answers at once, at its highest rate."""
+    drive.reply_delay = 0.001
+    if drive.family in _FASTEST_RATE:
+        drive.store(*_FASTEST_RATE[drive.family])
+    drive.power_cycle()
+    return drive
+
+
 class VirtualPicoW(Talker):
-    """A context manager, for use inside `own_network()`. It starts on an empty flash, and waits for its network."""
+    """A context manager, for use inside `own_network()`. It waits for its network."""
 
     patience = 60
 
     def __init__(self, uf2: Path, line: Line | None = None, frame_us: int = 500, folder: Path | None = None) -> None:
         """`frame_us` is the least time between two frames that reach the board.
 
-        `folder` is a build for stock MicroPython, which then runs from RAM in place of the image's bridge.
+        `folder` has the files that are in its flash already.
         """
         super().__init__()
         self.text: list[str] = []  # USB output that is not JSON
@@ -72,7 +74,7 @@ class VirtualPicoW(Talker):
             stack.callback(self.air.close)
             chip = f"{(HERE / 'netchip.mjs').as_uri()}?port={self.air.port}&frame_us={frame_us}"
             self.pico = stack.enter_context(VirtualPico(folder, line, uf2, filesystem_at=FILESYSTEM_AT, plugins=[chip]))
-            while (network := self.ok("hello").get("network", {})).get("mode") != "ap":
+            while (network := self.ok("hello").get("network", {})).get("mode") not in ("ap", "join"):
                 assert self.now < self.patience and not network.get("problem"), f"no network: {network}"
                 self.wait(0.2)
             self.token: str = self.ok("config", secrets=True)["token"]
@@ -84,6 +86,13 @@ class VirtualPicoW(Talker):
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
+
+    def least_heap(self) -> Heap:
+        """The least that any garbage collection has left since the last call."""
+        self.ok("hello")  # It collects, so there is one at least.
+        self.until(lambda: self.air.heaps)
+        heaps, self.air.heaps = self.air.heaps, []
+        return Heap(min(heap.free for heap in heaps), min(heap.largest for heap in heaps))
 
     @property
     def now(self) -> float:

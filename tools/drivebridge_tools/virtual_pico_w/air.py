@@ -10,6 +10,7 @@ import struct
 import subprocess
 import threading
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from ..errors import UserError
 
@@ -20,7 +21,21 @@ DEVICE = "board"
 _CLONE_NEWNET = 0x40000000
 _TUNSETIFF, _TAP_WITHOUT_HEADER = 0x400454CA, 0x1002
 _IPV4 = b"\x08\x00"
+_HEAP_TABLE = b"\x88\xb5"  # netchip.c sends a frame of this type after each garbage collection.
+_BLOCK_BYTES = 16
+# Each byte of that table has two bits for each of four blocks, and 0 is a free one.
+_BLOCKS = ["".join(" " if byte >> shift & 3 else "f" for shift in (0, 2, 4, 6)) for byte in range(256)]
 _ADVICE = "The virtual Pico W needs Linux, iproute2 and /dev/net/tun. Run it as root, or under `unshare -rn`."
+
+
+class Heap(NamedTuple):
+    free: int
+    largest: int  # This is the largest free piece.
+
+
+def _heap(table: bytes) -> Heap:
+    pieces = [len(piece) * _BLOCK_BYTES for piece in "".join(map(_BLOCKS.__getitem__, table)).split()]
+    return Heap(sum(pieces), max(pieces, default=0))
 
 
 def _ip(*lines: str) -> None:
@@ -52,6 +67,7 @@ class Air:
         self.out_of_range: set[str] = set()  # phones whose packets are lost, both ways
         self.leaves_after: dict[str, int] = {}  # packets, until a phone is out of range
         self.lose_every = 0  # one IP packet in so many
+        self.heaps: list[Heap] = []
         self._packets = 0
         try:
             self._tap = open("/dev/net/tun", "r+b", buffering=0)  # noqa: SIM115
@@ -89,7 +105,10 @@ class Air:
                 if chip.fileno() in ready:
                     if not (size := int.from_bytes(chip.recv(2, socket.MSG_WAITALL))):
                         return
-                    if self._gets_through(frame := chip.recv(size, socket.MSG_WAITALL)):
+                    frame = chip.recv(size, socket.MSG_WAITALL)
+                    if frame[12:14] == _HEAP_TABLE:
+                        self.heaps.append(_heap(frame[14:]))
+                    elif self._gets_through(frame):
                         self._tap.write(frame)
 
     def close(self) -> None:

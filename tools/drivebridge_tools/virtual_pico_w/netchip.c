@@ -3,6 +3,7 @@
 #include "py/runtime.h"
 
 #include "hardware/irq.h"
+#include "hardware/sync.h"
 #include "lwip/etharp.h"
 #include "lwip/netif.h"
 #include "netif/ethernet.h"
@@ -58,6 +59,21 @@ static err_t send(struct netif *netif, struct pbuf *frame) {
     }
     CHIP->command = COMMAND_SEND;
     return ERR_OK;
+}
+
+// After each collection the PC gets the heap's table of blocks, in a frame of its own type. That takes the board no
+// heap and no time, so measuring changes nothing.
+void __real_gc_collect_end(void);
+void __wrap_gc_collect_end(void) {
+    static const uint8_t head[] = { [12] = 0x88, 0xB5 };
+    __real_gc_collect_end();
+    uint32_t interrupts = save_and_disable_interrupts();
+    CHIP->address = (uint32_t)head;
+    CHIP->give = sizeof(head);
+    CHIP->address = (uint32_t)MP_STATE_MEM(area).gc_alloc_table_start;
+    CHIP->give = MP_STATE_MEM(area).gc_alloc_table_byte_len;
+    CHIP->command = COMMAND_SEND;
+    restore_interrupts(interrupts);
 }
 
 static err_t set_up(struct netif *netif) {

@@ -30,9 +30,17 @@ class Tape:
     """One drive's recent polls."""
 
     def __init__(self) -> None:
-        self.samples: list[tuple[int, bytes]] = []  # Each is a time, and the values as JSON with commas between.
+        self._times: list[int] = []
+        self._lines = b""  # As objects of their own, the samples would take three times the heap.
         self.chosen: list[dict[str, Any]] = []  # The columns that follow the status's, in the order first seen.
         self.status: dict[str, Any] | None = None  # This is from the last poll that succeeded.
+
+    def samples(self) -> list[tuple[int, bytes]]:
+        """Each is a time, and the values as JSON with commas between."""
+        return list(zip(self._times, self._lines.split()))
+
+    def keep(self, samples: list[tuple[int, bytes]]) -> None:
+        self._times, self._lines = [ticks for ticks, _ in samples], b" ".join([values for _, values in samples])
 
     def values(self, reading: "Reading") -> bytes:
         """A failed poll gives nulls, which break the plotted line."""
@@ -75,7 +83,9 @@ class Recorder:
             self._tapes[reading] = Tape()
         tape, status = self._tapes[reading], reading.status
         now = self._bridge.clock.ticks_ms()
-        self._add(tape.samples, now, tape.values(reading))
+        samples = tape.samples()
+        self._add(samples, now, tape.values(reading))
+        tape.keep(samples)
         if not status:
             return
         # A drive that had tripped before the first poll has nothing to show, and would be saved at every start.
@@ -99,11 +109,12 @@ class Recorder:
         """The columns that have a value, and a line of JSON for each sample."""
         columns = [{"key": key, "name": READING_NAMES[key][0], "unit": READING_NAMES[key][1]} for key in READINGS]
         columns += tape.chosen
+        samples = tape.samples()
         used: set[int] = set()
-        for _, values in tape.samples:
+        for _, values in samples:
             used.update([place for place, cell in enumerate(values.split(b",")) if cell != NULL])
         places, lines = sorted(used), []
-        for ticks, values in tape.samples:
+        for ticks, values in samples:
             cells = values.split(b",") + [NULL] * MOST_CHOSEN
             before = b"%d" % self._bridge.clock.ticks_diff(ticks, now)
             lines.append(b"[" + b",".join([before] + [cells[place] for place in places]) + b"]")
