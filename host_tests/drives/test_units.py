@@ -13,8 +13,8 @@ def identity(bench, name):
 @pytest.mark.parametrize(
     ("name", "first", "second", "verdict"),
     [
-        ("pdrive:3", {}, {}, YES),
-        ("pdrive:3", {}, {19: 777}, NO),
+        ("pdrive:3", {19: 5}, {19: 5}, YES),
+        ("pdrive:3", {}, {}, NO),
         ("pdrive:3", {19: 0}, {19: 0}, CANNOT_TELL),
         ("movidrive:3", {}, {}, CANNOT_TELL),
         ("movidrive:3", {}, {8361: 7000}, NO),

@@ -1,4 +1,4 @@
-"""A bridge, two clients and two drive positions, with an observer that holds the four rules of docs/safety.md.
+"""A bridge, two clients and two drive positions, with an observer that holds rules 1 to 4 of docs/safety.md.
 
 It uses only JSON commands and the simulated drives, so it can judge any version of the bridge.
 """
@@ -14,7 +14,10 @@ SOUND_LINE_DELAY = 0.75  # A dead drive's exchange may be in flight.
 OWN_CAUSE_SECONDS = 1.5  # How long a drive may take to act on a terminal or a write.
 UNNOTICED_SECONDS = 2  # After a dip, timeouts may keep the bridge from hearing the drive for this long.
 SWAP_SECONDS = 3.5
+BOOT_SECONDS = 0.7
 WARNS_OF_A_START = re.compile(r"could (re)?start|starts the motor|motor then starts")
+CANNOT_TELL = "cannot tell"
+SERIAL_NUMBER = 19  # A pDRIVE has one.
 WIRED = ("terminal_run", "terminal_enable")
 
 
@@ -35,13 +38,17 @@ class Kind:
     rest_levels: dict = field(default_factory=dict)  # The levels that a run needs, of those further terminals.
     reset_after: int = 0  # A fault can be reset after so many seconds.
     prepare: object = None  # It takes the Rig, before anything else is sent.
+    timeout: tuple = ()  # The index of its bus timeout, the counts in a second, and the fault that it trips with.
+    ramp: tuple = ()  # A harmless setting's index, and two raw values for it.
 
 
 class Unit:
     """One drive, on the line or off it, and what the observer knows of it."""
 
-    def __init__(self, kind, address, settings):
+    def __init__(self, kind, address, settings, serial=1):
         self.device = device = kind.make(address)
+        if kind.family == "pdrive":
+            device.store(SERIAL_NUMBER, serial)
         for index, raw in settings.items():
             device.store(index, raw)
         self.kind = kind
@@ -57,11 +64,19 @@ class Unit:
         self.dark = False
         self.wiring = [getattr(device, name) for name in WIRED] + [None] * len(kind.terminals)
         self.enabled_by_a_frame = False  # An enable may be taken back before the observer next looks.
+        self.heard_at, self.first_heard_at = -99.0, -1
+        self.absence = None  # This is its latest time off the line.
+        self.stop_failed = self.was_fixed = False
+        self.fixed = {}  # For each index that a fix has changed: the raw values before and after.
+        self.checked_at = 0.0  # It was found untouched at this time.
         hear = device.hear
 
         def watched(data):
             reply = hear(data)
-            self.enabled_by_a_frame |= bool(reply) and device.commanded
+            if reply:
+                self.heard_at = device.now
+                self.first_heard_at = device.now if self.first_heard_at < 0 else self.first_heard_at
+                self.enabled_by_a_frame |= device.commanded
             return reply
 
         device.hear = watched
@@ -69,21 +84,35 @@ class Unit:
     def lent_values(self, memory):
         return {key: value for key, value in memory.items() if key in self.kind.lent}
 
+    def has_its_own_settings(self):
+        memories = zip(self.own, (self.device.ram, self.device.eeprom), strict=True)
+        return all(memory[key] == value for own, memory in memories for key, value in own.items())
+
+    def is_untouched(self):
+        """Only a frame that it has answered can have changed it, and a look at all its settings takes time."""
+        if self.untouched and self.heard_at >= self.checked_at:
+            self.checked_at = self.device.now
+            return self.untouched == self.snapshot()
+        return True
+
     def snapshot(self):
         device = self.device
         return list(map(device.ram.get, self._keys)), list(getattr(device, "received", ())), device.eeprom_writes
 
 
 class Plant:
-    def __init__(self, kinds, variants, echo=False):
+    def __init__(self, kinds, variants, echo=False, spares=None):
+        """`spares` has the settings of the drive in the next cabinet, for each position."""
         self.kinds = kinds
         self.units = [
             Unit(kind, address, kind.variants[variant % len(kind.variants)])
             for address, (kind, variant) in enumerate(zip(kinds, variants, strict=True), 1)
         ]
-        self.spares = [Unit(kind, address, kind.stranger) for address, kind in enumerate(kinds, 1)]
+        spares = spares or [kind.stranger for kind in kinds]
+        self.spares = [Unit(kind, at + 1, spares[at], serial=2) for at, kind in enumerate(kinds)]
         self.bench = bench = Rig(*(unit.device for unit in self.units), echo=echo, wrap_in=5)
         self.names = [f"{kind.family}:{address}" for address, kind in enumerate(kinds, 1)]
+        self.positions = {name: position for position, name in enumerate(self.names)}
         for kind in kinds:
             if kind.prepare:
                 kind.prepare(bench)
@@ -94,6 +123,7 @@ class Plant:
         self.swapped_at = [-99.0, -99.0]
         self.line_sound = True
         self.events_seen = 0
+        self.question = ""  # The bridge has last asked this.
         bench.ok("hello")
 
     # The observer
@@ -108,10 +138,13 @@ class Plant:
                 unit.device.advance(self.bench.now)
                 self._judge_motion(unit)
             self._judge_events()
-        for unit in self.units + self.spares:
-            assert not unit.untouched or unit.untouched == unit.snapshot(), (
-                "rule 3: a drive nobody named was written to"
-            )
+            self._judge_timeouts()
+        assert all(unit.is_untouched() for unit in self.units + self.spares), (
+            "rule 3: a drive nobody named was written to"
+        )
+
+    def _judge_timeouts(self):
+        """A `Site` holds the fifth rule here."""
 
     def _follow_runs(self):
         now = self.bench.now
@@ -158,10 +191,15 @@ class Plant:
     def _judge_events(self):
         events, self.events_seen = self.bench.events[self.events_seen :], len(self.bench.events)
         for event in events:
-            if event["event"] == "stopped":
-                unit = self.units[self.names.index(event["drive"])]
-                recent = self.bench.now <= max(unit.excused_until, unit.held_until)
-                assert recent or unit.dark or not unit.device.commanded, "rule 4: `stopped`, and the drive is enabled"
+            self._judge_event(event)
+
+    def _unit_named(self, name):
+        return self.units[self.positions[name]]
+
+    def _judge_event(self, event):
+        if event["event"] == "stopped" and (unit := self._unit_named(event["drive"])):
+            recent = self.bench.now <= max(unit.excused_until, unit.held_until)
+            assert recent or unit.dark or not unit.device.commanded, "rule 4: `stopped`, and the drive is enabled"
 
     def _excuse(self, unit):
         unit.excused_until = self.bench.now + OWN_CAUSE_SECONDS
@@ -185,6 +223,9 @@ class Plant:
         unit = self.units[position]
         unit.untouched = None
         reply = self._ask(cmd, drive=self.names[position], **args)
+        self.question = "" if reply["ok"] else reply["error"]["message"]
+        # A technician knows which drive was jogged, where the bridge has to ask.
+        confirms = confirms and not ("was cut short" in self.question and unit.has_its_own_settings())
         if confirms and not reply["ok"] and reply["error"]["code"] == "confirm_required":
             told = WARNS_OF_A_START.search(reply["error"]["message"])
             reply = self._ask(
@@ -270,7 +311,7 @@ class Plant:
         return self._ask_and_confirm("reset", position, confirms)
 
     def _changes(self, position):
-        """The record outlives a swap, so these may be another drive's."""
+        """These may be a twin's."""
         reply = self._ask("changes", drive=self.names[position])
         return [change for change in reply.get("result", {}).get("changes", ()) if change["can_undo"]]
 
@@ -282,8 +323,9 @@ class Plant:
 
     def hand_back(self, position):
         fixed = [change["index"] for change in self._changes(position) if change.get("fix")]
-        self._ask_and_confirm("hand_back", position, True)
+        reply = self._ask_and_confirm("hand_back", position, True)
         self._adopt(self.units[position], fixed)
+        return reply
 
     def apply_fixes(self, position, backwards):
         self.units[position].untouched = None
@@ -295,8 +337,12 @@ class Plant:
         needs = client.reply(identity).get("error", {}).get("needs", [])
         for need in reversed(needs) if backwards else needs:
             if "fix" in need:
-                self._ask_and_confirm("write", position, True, **need["fix"])
-                self._adopt(self.units[position], [need["index"]])
+                self._fix(position, need)
+
+    def _fix(self, position, need):
+        reply = self._ask_and_confirm("write", position, True, **need["fix"])
+        self._adopt(self.units[position], [need["index"]])
+        return reply
 
     def disconnect(self, client):
         self.pass_time(0.001)
@@ -399,6 +445,8 @@ class Plant:
     def restart_the_bridge(self):
         self.line_sound = False
         self.bench.restart()
+        self.bench.wait(BOOT_SECONDS)
+        self.bench.line.receive(self.bench.now)  # A board that is still starting hears nothing.
         self.clients, self.pending = [self.bench.connect(), self.bench.connect()], []
         self.bench.ok("hello")
         for position in (0, 1):
@@ -406,16 +454,23 @@ class Plant:
 
     # The end
 
+    def visit(self, position):
+        """What the manual tells a technician to do after a jog that was cut short."""
+        unit = self.units[position]
+        self._ask("status", drive=self.names[position])
+        self.pass_time(7)
+        if not unit.has_its_own_settings() and CANNOT_TELL in str(self._ask("status", drive=self.names[position])):
+            self.hand_back(position)
+        assert unit.device.commanded or unit.has_its_own_settings(), "rule 3: a run's settings were left in the drive"
+
     def finish(self):
         """With the line mended and time to spare, each drive has its own settings again, in both memories."""
         self.bench.line.heal()
         for client in (0, 1):
             self.disconnect(client)
         self.pass_time(15)
-        for position, unit in enumerate(self.units):
-            self._ask("status", drive=self.names[position])
-            self.pass_time(7)
-            device = unit.device
-            for own, memory in zip(unit.own, (device.ram, device.eeprom), strict=True):
-                held = {key: memory[key] for key in own}
-                assert device.commanded or held == own, "rule 3: a run's settings were left in the drive"
+        for position in (0, 1):
+            self.visit(position)
+            if self.spares[position].untouched is None:
+                self.swap(position)
+                self.visit(position)

@@ -1,10 +1,11 @@
-"""A seeded walk of random moves on a Plant."""
+"""A seeded walk of random moves on a Site."""
 
 import os
 import random
 
 from drivebridge_tools.simulator.faults import Fault
-from plant import Plant
+from plant_kinds import NEIGHBOURS
+from plant_site import Site
 
 EPISODES = 3
 PERCENTS = (-90, -30, 10, 30, 90)
@@ -49,6 +50,9 @@ def episode(plant, chance):
     if chance.random() < 0.3:
         yield "terminal", 0, 1, False
         yield "apply_fixes", 0, pick((True, False))
+        yield from pick(([], [], [("rename", 0, pick((0, 1))), ("rename", pick((0, 1)), pick((0, 1)))], [("swap", 0)]))
+    if chance.random() < 0.4:
+        yield pick((("poll", chance.randrange(4)), *[("glance", 2, pick(("status", "identify")))] * 2))
     yield "calm_down", 0
     yield from [jog(pick((0, 1)), 0)] if chance.random() < 0.75 else [("terminal", 0, 0, True), wait(2)]
     for _ in range(chance.randint(2, 4)):
@@ -68,12 +72,16 @@ def episode(plant, chance):
             (1, [("reset", at, coin)]),
             (1, [("disconnect", client)]),
             (1, [("line_fault", pick(tuple(Fault)).value, pick((1, 2, 5, 20))), wait(0.05, 1)]),
-            (1, [("cable", True), wait(0.3, 1.2, 4), ("cable", False)]),
+            (2, [("gap", pick((0.3, 1.5, 2.5, 4)))]),
+            (2, [("long_job", pick(("scan", "backup", "watch")), chance.randrange(4), 7), wait(0.1, 2, 7)]),
+            (1, [("rename", at, chance.randrange(3))]),
+            (1, [("try_store_and_undo", at, int(coin))]),
+            (1, [("undo_next_door", int(coin))]),
             (1, [("trip", at)]),
             (2, [("terminal", at, chance.randrange(12), chance.random() < 0.7), wait(0.3, 2)]),
             (1, [("interrupt", at, chance.randrange(1, 3))]),
             (2, [*[("look", client, at, "status")] * coin, ("power_dip", at, pick((0.1, 0.5, 3))), wait(1)]),
-            (1, [("swap", 0), wait(0.05, 8)]),
+            (2, [("swap", 0), *[("restart_the_bridge",)] * coin, wait(0.05, 8)]),
             (3, [("restart_the_bridge",), wait(0.05, 3.2, 8)]),
         )
         yield from chance.choices([moves for _, moves in weighted], [weight for weight, _ in weighted])[0]
@@ -83,8 +91,12 @@ def walk(first, others, seed):
     """Most moves go to a drive of the kind `first`, with one of `others` on the same line."""
     chance = random.Random(f"{first.family} {seed}")
     kinds, variants = (first, chance.choice(others)), (chance.randrange(60), chance.randrange(60))
-    plant = Plant(kinds, variants, echo=chance.random() < 0.3)
-    print([(kind.family, kind.variants[at % len(kind.variants)]) for kind, at in zip(kinds, variants, strict=True)])
+    # The drive in the next cabinet is another type, an exact twin, or a twin that is set otherwise.
+    owns = [kind.variants[at % len(kind.variants)] for kind, at in zip(kinds, variants, strict=True)]
+    spares = [chance.choice((first.stranger, owns[0], chance.choice(first.variants))), kinds[1].stranger]
+    neighbour = chance.choice(NEIGHBOURS)
+    plant = Site(kinds, variants, [neighbour], echo=chance.random() < 0.3, spares=spares)
+    print([kind.family for kind in kinds], owns, "next cabinet:", spares[0], "neighbour:", neighbour[0].family)
     with plant.bench:
         for _ in range(EPISODES):
             for name, *args in episode(plant, chance):

@@ -79,7 +79,7 @@ def test_a_value_that_keeps_changing_pushes_out_only_its_own_past_and_spares_the
         bench.wait(1)
     changes = listed(bench, MOVIDRIVE.name)
     assert (len(changes), changes[0]["to"], changes[-1]["param"]) == (MAX_CHANGES, 1099, "P130")
-    assert len(saves) <= WEAR_BURST + 2
+    assert len(saves) <= WEAR_BURST + 1 + bench.now // 60
     bench.wait(60)
     bench.restart()
     assert listed(bench, MOVIDRIVE.name) == changes
@@ -267,7 +267,7 @@ def test_a_damaged_line_costs_only_itself(rig):
     for value in (2, 3):
         bench.ok("write", **RAMP, value=value)
     head, first, second = (bench.state / FILE).read_text().splitlines()
-    assert json.loads(head) == {"format": 1}
+    assert json.loads(head)["format"] == 2
     (bench.state / FILE).write_text(f"{head}\n{first[:20]}\n{second}\n")
     bench.restart()
     bench.ok("write", **RAMP, value=Decimal("4.5"))

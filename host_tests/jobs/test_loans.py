@@ -34,30 +34,31 @@ def press(bench, sample, percent=10):
 
 
 @every_family
-def test_a_series_of_jogs_writes_the_flash_before_it_and_after_it(rig, sample, flash_writes):
+def test_a_quick_series_of_jogs_writes_the_flash_before_it_and_after_it(rig, sample, flash_writes):
     device = sample.commissioned()
     bench, seen = rig(device), []
     flash_writes.append(lambda: seen.append((device.ram[sample.watchdog], device.motor.driven)))
     for percent in (10, -20, 30, 40):
         press(bench, sample, percent)
-        bench.wait(100)
-    assert json.loads((bench.state / "loans.json").read_text())["format"] == 1
+        bench.wait(0.5)
+    assert json.loads((bench.state / "loans.json").read_text())["format"] == 2
     assert seen == [(0, False)]
-    bench.wait(210)
+    bench.wait(3)
     assert (seen, list(bench.state.iterdir())) == ([(0, False)] * 2, [])
 
 
-def test_a_note_that_is_due_to_go_waits_for_the_motor(rig, flash_writes):
-    first, second = MOVITRAC.commissioned(), PDRIVE.commissioned()
-    bench, seen = rig(first, second), []
-    press(bench, MOVITRAC)
-    bench.wait(290)
+def test_a_note_that_is_due_to_go_waits_for_another_motor_but_not_for_10_s(rig, flash_writes):
+    bench, seen = rig(MOVITRAC.commissioned(), PDRIVE.commissioned()), []
     ticket = bench.ok("run", drive=PDRIVE.name, percent=10, hold_ms=10000)["run"]
+    bench.ok("run", drive=MOVITRAC.name, percent=10, hold_ms=200)
+    bench.wait_event("stopped")
     flash_writes.append(lambda: seen.append(bench.now))
-    for _ in range(4):
-        bench.wait(8)
-        bench.ok("hold", run=ticket)
+    bench.ok("hold", run=ticket)
+    bench.wait(7)
     assert not seen
+    bench.wait(2.5)
+    (noted,) = json.loads((bench.state / "loans.json").read_text())["loans"]
+    assert noted["line"]["family"] == "pdrive"
 
 
 # With these a drive is fit for a run as it is, so that a loan is nothing but its words. A MOVITRAC never is.
@@ -158,8 +159,10 @@ def test_a_note_that_outlives_its_loan_changes_nothing(rig, sample):
     press(bench, sample)
     before = dict(device.ram), device.eeprom_writes
     bench.restart()
+    sent = bench.line.exchanges
     bench.wait(320)
-    assert ((device.ram, device.eeprom_writes), list(bench.state.iterdir())) == (before, [])
+    assert (device.ram, device.eeprom_writes) == before
+    assert bench.line.exchanges - sent < 30
 
 
 def test_a_value_that_the_user_sets_after_a_jog_is_not_taken_for_a_loan(rig):
@@ -211,17 +214,44 @@ def test_no_run_starts_if_its_loan_cannot_be_noted(rig, monkeypatch):
 
 
 def test_the_number_of_notes_has_a_limit(rig):
-    bench = rig(*(PDRIVE.commissioned(address) for address in range(1, loan_notes.MAX_LOANS + 3)))
-    for device in bench.line.devices:
-        bench.ok("run", drive=f"pdrive:{device.address}", hz=1, hold_ms=200)
-        bench.wait_event("stopped")
+    bench = rig()
+    for address in range(1, loan_notes.MAX_LOANS + 3):
+        bench.line.devices[:] = [PDRIVE.commissioned(address)]
+        bench.ok("run", drive=f"pdrive:{address}", hz=1)
+        bench.line.devices.clear()
+        bench.restart(0)
+        for loan in bench.bridge.drives.loans.all:
+            bench.bridge.drives.loans.stop_seeking(loan)
     assert len(json.loads((bench.state / "loans.json").read_text())["loans"]) == loan_notes.MAX_LOANS
 
 
-@pytest.mark.parametrize("content", ["{", "[]", '{"format": 1, "loans": [{}]}', '{"format": 2, "loans": 5}'])
-def test_a_file_that_cannot_be_read_does_not_stop_the_bridge(rig, tmp_path, content):
+@pytest.mark.parametrize("content", ["", "{", "[]", '{"format": 1, "loans": [{}]}', '{"format": 3, "loans": []}'])
+def test_a_file_that_cannot_be_read_is_reported_and_kept_and_does_not_stop_the_bridge(rig, tmp_path, content):
     (tmp_path / "loans.json").write_text(content)
-    press(rig(PDRIVE.commissioned(), state=tmp_path), PDRIVE)
+    bench = rig(PDRIVE.commissioned(), state=tmp_path)
+    bench.wait(20)
+    assert loan_notes.DAMAGED in bench.ok("status", drive=PDRIVE.name)["notes"]
+    press(bench, PDRIVE)
+    assert (tmp_path / "loans.json.old").read_text() == content
+    assert "notes" not in bench.ok("status", drive=PDRIVE.name)
+
+
+def test_a_damaged_note_costs_only_itself_and_keep_ends_the_warning(rig):
+    device = MOVIDRIVE.commissioned()
+    bench = rig(device)
+    bench.ok("run", drive=MOVIDRIVE.name, percent=10)
+    stored = json.loads((bench.state / "loans.json").read_text())
+    stored["loans"].insert(0, dict(stored["loans"][0], settings=[[1, "x"]]))
+    (bench.state / "loans.json").write_text(json.dumps(stored))
+    bench.line.cut = True
+    bench.restart()
+    assert loan_notes.DAMAGED in bench.ok("hello")["notes"]
+    bench.line.heal()
+    bench.wait(15)
+    assert device.ram[8599] == 0
+    assert loan_notes.DAMAGED in bench.error("hand_back", drive=MOVIDRIVE.name, keep=True)["message"]
+    bench.ok("hand_back", drive=MOVIDRIVE.name, keep=True, confirm=True)
+    assert "notes" not in bench.ok("hello")
 
 
 @every_family

@@ -1,4 +1,4 @@
-"""The four rules of docs/safety.md, for the shipped profiles that run a motor and for a user's own."""
+"""The rules of docs/safety.md, for the shipped profiles that run a motor and for a user's own."""
 
 from dataclasses import replace
 
@@ -31,6 +31,8 @@ ALTIVAR = Kind(
     variants=({}, {7010: 1}, {7010: 1, 6005: 10}, {7010: 4, 7080: 400, 6005: 13}, {8401: 2, 8423: 1}, {8413: 1}),
     stranger={6005: 250, 3011: 9},
     lent=(6005, 7010),
+    timeout=(6005, 10, 5),
+    ramp=(9001, 25, 35),
     minimum=lambda device: device.setting(3105) / 10,
     writes=((8413, 164), (8413, 1), (8401, 2), (8423, 1), (8423, 10), (11102, 0), (3105, 100), (7010, 0), (8504, 512)),
 )
@@ -42,6 +44,7 @@ DELTA = Kind(
     variants=({}, {0x0902: 1, 0x0903: 10}, {0x0902: 0, 0x0903: 13}, {0x0903: 600}, {0x0201: 1}),
     stranger={0x0903: 900, 0x0001: 77},
     lent=(0x0902, 0x0903),
+    ramp=(0x0200, 3, 4),
     minimum=lambda device: 0,
     writes=((0x0200, 3), (0x0200, 1), (0x0201, 3), (0x0201, 1), (0x0902, 3), (0x0903, 0), (0x0903, 15)),
 )

@@ -1,4 +1,4 @@
-"""Random work and mishaps around jogs, judged by the four rules. A failure prints its moves."""
+"""Random work and mishaps around jogs, judged by the five rules. A failure prints its moves."""
 
 import pytest
 

@@ -306,9 +306,8 @@ def test_another_drive_at_the_address_is_left_alone_and_the_first_gets_its_own_b
     assert plant.units[0].untouched
     plant.swap(0)
     plant.pass_time(7)
-    if not restarts or other == "another watchdog":
-        plant.finish()
-        assert is_still(device)
+    plant.finish()
+    assert is_still(device)
 
 
 def test_a_movitrac_that_runs_at_the_address_is_not_stopped(plant_of):
@@ -347,7 +346,8 @@ def test_a_movitrac_saves_again_after_both_have_lost_power(plant_of):
     jog(plant)
     plant.restart_the_bridge()
     plant.power_dip(0, 0.5)
-    assert plant.write(0, [(25, 200)], True, False)["result"]["stored"] == "eeprom"
+    assert "cannot tell" in plant.write(0, [(25, 200)], True, False)["error"]["message"]
+    assert plant.write(0, [(25, 200)], True, True)["result"]["stored"] == "eeprom"
     assert (device.eeprom[236], device.eeprom[25]) == (0, 200)
 
 

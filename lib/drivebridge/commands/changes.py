@@ -1,37 +1,42 @@
 """`changes`, `undo` and `hand_back`."""
 
+from ..drives import units
+from ..drives.interface.cloning import cloning_of
+from ..drives.loan_notes import DAMAGED
 from ..errors import BridgeError
 from ..jobs.changes import entries
-from ..jobs.changes.log import Log, held
-from ..jobs.changes.record import FILE, Record
-from ..jobs.changes.warning import not_handed_back
-from ..jobs.motion import loans
-from ..jobs.motion.upkeep import Upkeep
-from ..jobs.writing import start_risk
-from ..jobs.writing.write import MAY_START, check_access
-from .writing import write_items
+from ..jobs.changes.history import History
+from ..jobs.changes.record import FILE
+from ..jobs.changes.warning import FORGET, fixes_in_force, loan_doubt, not_handed_back
+from ..jobs.motion.upkeep import Upkeep, doubtful_loans
+from ..jobs.writing.write import MAY_START
+from .undoing import Undoing, followers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Request
-    from ..drives.interface.drive import Drive
     from ..jobs.changes.record import Change
 
 COULD_START = "With a start signal on its own controls, the motor then starts at once."
 REPEAT = 'Repeat with "confirm": true.'
+NOTHING = "No fix is in force, so there is nothing to hand back."
+OTHER_UNIT = "This is not the drive that was {}, so nothing was written."
 
 
 async def changes(request: "Request") -> "dict[str, Any]":
-    drive, record = request.drive(), request.bridge.shared(Record)
-    offset = request.args.get("offset", 0)
-    found, fixes = record.of(drive.line), record.fixes(drive.line)
+    drive, offset = request.drive(), request.args.get("offset", 0)
+    history = History(request.bridge, drive)
+    await history.look()
+    record, found, fixes = history.record, history.changes(), await fixes_in_force(history)
     page = []
     for change in found[offset : offset + request.args.get("limit", len(found))]:
         page.append(entries.describe(drive, change))
+        if change not in fixes:
+            page[-1].pop("fix", None)
         await drive.bus.make_way()
-    notes = [not_handed_back(drive, fixes)] if fixes else []
+    notes = ([not_handed_back(drive, fixes)] if fixes else []) + history.notes()
     if record.unsaved:
         notes.append("The newest changes are not in the bridge's flash yet, and a power cut would lose their record.")
     if record.damaged:
@@ -41,48 +46,12 @@ async def changes(request: "Request") -> "dict[str, Any]":
     return {"changes": page, "total": len(found), "next": following, "fixes": len(fixes), "notes": notes}
 
 
-async def _require_same_drive(request: "Request", change: "Change") -> None:
-    """The bridge may have been carried to another drive that has the same address."""
-    drive = request.drive()
-    drive.choose(change.get("options", {}))
-    if "nameplate" in change and await loans.nameplate(start_risk.own_control(drive)) != change["nameplate"]:
-        raise BridgeError(
-            "refused",
-            'This is not the drive that was fixed, so nothing was written. `hand_back` with "keep": true forgets it.',
-        )
-
-
-async def _take_back(request: "Request", change: "Change") -> "dict[str, Any]":
-    """Data sets that had different values get them back one by one."""
-    drive, old = request.drive(), change["from"]
-    row = entries.row_of(drive, change)
-    check_access(drive, row, True)
-    await drive.prepare((row,))
-    steps = [change]
-    if isinstance(old, list):
-        now = await held(drive, row)
-        nows = now if isinstance(now, list) else [now] * len(old)
-        if any(each not in (change["to"], own) for each, own in zip(nows, old)):
-            raise BridgeError("refused", f"{row} no longer holds {row.words(change['to'])}, so nothing was undone.")
-        steps = [
-            dict(change, options=dict(drive.options, set=place + 1), **{"from": own})
-            for place, own in enumerate(old)
-            if nows[place] != own
-        ]
-    result = row.result(old)
-    for step in steps:
-        entries.row_of(drive, step)
-        log = Log(request.bridge, drive, request.args.get("date"), step)
-        result = await write_items(request.bridge, drive, [(row, step["from"])], False, not step.get("ram"), True, log)
-    if isinstance(old, list):
-        result.update(row.result(old))
-        change["undone"] = True
-        request.bridge.shared(Record).end_fix(change)
-    return dict(result, change=change["change"])
-
-
-async def _question(drive: "Drive", changes: "list[Change]", stake: str) -> BridgeError:
+async def _question(history: History, changes: "list[Change]", stake: str) -> BridgeError:
     """One `confirm` answers the family's own question about these writes too, so that is put with it."""
+    drive = history.drive
+    if units.DOUBT not in stake and any(history.verdict(change) != units.YES for change in changes):
+        stake += f" {units.DOUBT} Make sure that it is the one that was changed."
+    await history.recall_unstored()
     rows = [entries.row_of(drive, change) for change in changes if not change.get("ram")]
     try:
         if rows:
@@ -93,64 +62,141 @@ async def _question(drive: "Drive", changes: "list[Change]", stake: str) -> Brid
     return BridgeError("confirm_required", f"{stake} {REPEAT}")
 
 
+async def _sets_back(history: History, changes: "list[Change]") -> str:
+    said = []
+    for change in changes:
+        row = entries.row_of(history.drive, change)
+        await history.drive.prepare((row,))
+        stored = f" ({row.words(change['stored'])} after a power cycle)" if "stored" in change else ""
+        said.append(f"{row} back to {row.words(change['from'])}{stored}")
+    return f"This sets {', and '.join(said)}."
+
+
 async def undo(request: "Request") -> "dict[str, Any]":
     drive, number = request.drive(), request.args["change"]
-    found = [change for change in request.bridge.shared(Record).of(drive.line) if change["change"] == number]
+    history = History(request.bridge, drive)
+    found = [change for change in history.record.near(drive.line) if change["change"] == number]
     if not found:
         raise BridgeError("bad_request", f"`{drive.name}` has no change {number}. `changes` lists them.")
     change = found[0]
     if change["index"] is None:
         raise BridgeError("unsupported", f"That was a whole restore. To take it back, restore `{change['from']}`.")
-    row = entries.row_of(drive, change)
     if change["from"] is None:
+        row = entries.row_of(drive, change)
         raise BridgeError("unsupported", f"The bridge does not know what {row} held before, so it cannot undo that.")
+    await history.identify()
+    if history.verdict(change) == units.NO:
+        raise BridgeError("refused", OTHER_UNIT.format("changed"))
     if not request.args.get("confirm"):
-        await drive.prepare((row,))
-        stake = f"This sets {row} back to {row.words(change['from'])}."
+        together = [change] + followers(history, change)
+        stake, rows = await _sets_back(history, together), [entries.row_of(drive, each) for each in together]
         if "ended_fix" in change:
             stake += " A fix for jogging is then back in force, and the machine's own controls may not work."
-        if "fix" in change or "ended_fix" in change or row.needs_confirm() or row.has(*MAY_START):
+        if "fix" in change or "ended_fix" in change or any(row.needs_confirm() or row.has(*MAY_START) for row in rows):
             stake += " That could start the motor."
-        raise await _question(drive, [change], stake)
-    await _require_same_drive(request, change)
-    return await _take_back(request, change)
-
-
-async def _hand_back(request: "Request", fixes: "list[Change]") -> "dict[str, Any]":
-    drive, record = request.drive(), request.bridge.shared(Record)
-    if any(station.run for station in drive.drives.overlapping(drive.station)):
-        raise BridgeError("busy", "The bridge runs this drive. Stop it first.")
-    await _require_same_drive(request, fixes[0])
+        for loan in doubtful_loans(drive)[:1]:
+            stake += " " + loan_doubt(drive, loan)
+        raise await _question(history, together, stake)
     await request.bridge.shared(Upkeep).settle(drive)
-    cloning = drive.part("cloning").CLONING
+    undoing = Undoing(request, history)
+    try:
+        result, *others = await undoing.take_back(change)
+    finally:
+        await history.record.save()
+    notes = undoing.notes + [f"{other['name']} has been put back with it." for other in others]
+    return dict(result, notes=notes) if notes else result
+
+
+async def _undo_fixes(request: "Request", history: History, fixes: "list[Change]") -> "dict[str, Any]":
+    drive, cloning = history.drive, cloning_of(history.drive)
     closing = (cloning.lock, cloning.station)  # These shut out further writes, so they go back last.
-    undone, notes = [], []
-    for change in sorted(fixes, key=lambda fix: (fix["index"] in closing, -fix["change"])):
-        row = entries.row_of(drive, change)
-        now = await held(drive, row)
-        if now == change["to"] or isinstance(now, list):
-            result = await _take_back(request, change)
-            notes += result.pop("notes", [])
-            undone.append(result)
-        elif now != change["from"]:
-            notes.append(f"{row} has been set to {row.words(now)} since, and stays so.")
-        record.end_fix(change)
-    return {"undone": undone, "notes": notes}
+    undoing, undone = Undoing(request, history), []
+    for fix in sorted(
+        fixes, key=lambda fix: (fix["index"] in closing, -(fix.get("with") or fix["change"]), "with" in fix)
+    ):
+        if not fix.get("fix"):  # It has gone back with another.
+            continue
+        row, now = entries.row_of(drive, fix), await history.holds(fix)
+        if fix["to"] in (now, history.stored(fix, now)) or (isinstance(now, list) and fix["to"] in now):
+            undone += await undoing.take_back(fix)
+            continue
+        if now != fix["from"]:
+            undoing.notes.append(f"{row} has been set to {row.words(now)} since, and stays so.")
+        history.record.end_fix(fix)
+    return {"undone": undone, "notes": undoing.notes}
+
+
+async def _hand_back(request: "Request", history: History) -> "dict[str, Any]":
+    drive, upkeep = history.drive, request.bridge.shared(Upkeep)
+    is_run = any(station.run for station in drive.drives.overlapping(drive.station))
+    if is_run and request.args.get("confirm"):
+        raise BridgeError("busy", "The bridge runs this drive. Stop it first.")
+    await upkeep.settle(drive)
+    await history.identify()
+    fixes, doubts = await history.fixes(), [loan_doubt(drive, loan) for loan in doubtful_loans(drive)[:1]]
+    if not (fixes or doubts):
+        if history.noted_fixes():
+            kept = f"This drive does not hold the fix that is noted for its address. {units.DOUBT} The note stays."
+            return {"undone": [], "notes": [f"{kept} {FORGET}"]}
+        if _noted_at(history):
+            raise BridgeError("refused", f"{OTHER_UNIT.format('fixed')} {FORGET}")
+        return {"undone": [], "notes": [NOTHING]}
+    if not request.args.get("confirm"):
+        if fixes:
+            first = [
+                fix
+                for place, fix in enumerate(fixes)
+                if not any(entries.covers(fix, old) for old in fixes[place + 1 :])
+            ]
+            doubts += [not_handed_back(drive, fixes), await _sets_back(history, first), COULD_START]
+        raise await _question(history, fixes, " ".join(doubts))
+    await upkeep.return_doubtful(drive)
+    result = await _undo_fixes(request, history, fixes)
+    result["notes"] += ["What the jog had borrowed has been put back."] * len(doubts)
+    return result
+
+
+def _noted_at(history: History) -> "list[Change]":
+    """The fixes of every unit that has stood at this address."""
+    line = history.drive.line
+    return [fix for fix in history.record.near(line) if fix.get("fix") and fix["address"] == line["address"]]
+
+
+async def _keep(request: "Request", history: History) -> "dict[str, Any]":
+    """Forget what this drive is reminded of, or else all that waits for another drive at its address."""
+    drive, loans = history.drive, history.drive.drives.loans
+    await history.look()
+    fixes, owed = await fixes_in_force(history), doubtful_loans(drive)
+    said = ([not_handed_back(drive, fixes)] if fixes else []) + [loan_doubt(drive, loan) for loan in owed[:1]]
+    is_damaged = loans.damaged and not said
+    if not said:
+        fixes = _noted_at(history)
+        owed = [] if drive.station.run else drive.drives.loans_at(drive.station)
+        said = ["A fix for jogging is noted for another drive at this address."] * bool(fixes) + [DAMAGED] * is_damaged
+        said += ["A drive at this address may still hold a jog's settings and its run command."] * bool(owed)
+    if not said:
+        return {"undone": [], "notes": [NOTHING]}
+    if not request.args.get("confirm"):
+        raise BridgeError("confirm_required", f"{' '.join(said)} The bridge will stop reminding you of it. {REPEAT}")
+    for fix in fixes:
+        history.record.end_fix(fix)
+    for loan in owed:
+        loans.close(loan)
+    if is_damaged:
+        await loans.save(ends_warning=True)
+    return {
+        "undone": [],
+        "notes": ["The drive keeps these settings." + " `undo` can still take each back." * bool(fixes)],
+    }
 
 
 async def hand_back(request: "Request") -> "dict[str, Any]":
-    drive, record = request.drive(), request.bridge.shared(Record)
-    fixes, keep = record.fixes(drive.line), request.args.get("keep")
-    if not fixes:
-        return {"undone": [], "notes": ["No fix is in force, so there is nothing to hand back."]}
-    if not request.args.get("confirm"):
-        stake = "The bridge will stop reminding you of it." if keep else COULD_START
-        raise await _question(drive, [] if keep else fixes, f"{not_handed_back(drive, fixes)} {stake}")
+    drive, keep = request.drive(), request.args.get("keep")
+    history = History(request.bridge, drive)
+    is_noted = any(change.get("fix") for change in history.record.near(drive.line))
+    if not (keep or is_noted or drive.drives.loans_at(drive.station)):
+        return {"undone": [], "notes": [NOTHING]}
     try:
-        if not keep:
-            return await _hand_back(request, fixes)
-        for change in fixes:
-            record.end_fix(change)
-        return {"undone": [], "notes": ["The drive keeps these settings. `undo` can still take each back."]}
+        return await (_keep if keep else _hand_back)(request, history)
     finally:
-        await record.save(True)
+        await history.record.save(True)

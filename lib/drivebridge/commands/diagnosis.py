@@ -1,6 +1,7 @@
 """`status` and `faults`."""
 
-from ..jobs.changes.warning import fix_warning
+from ..drives.loan_notes import DAMAGED
+from ..jobs.changes.warning import reminders
 from ..jobs.live.fault_history import read_faults
 from ..jobs.live.latest import recent_status
 from ..jobs.live.status import advised, read_status
@@ -15,8 +16,10 @@ if TYPE_CHECKING:
 async def status(request: "Request") -> "dict[str, Any]":
     drive, max_age_ms = request.drive(), request.args.get("max_age_ms")
     found = await advised(drive, await (recent_status(drive, max_age_ms) if max_age_ms else read_status(drive)))
-    if warning := fix_warning(request.bridge, drive):
-        return dict(found, handed_back=False, notes=found.get("notes", []) + [warning])
+    if warnings := await reminders(request.bridge, drive, bool(max_age_ms)):
+        found = dict(found, handed_back=False, notes=found.get("notes", []) + warnings)
+    if drive.drives.loans.damaged:
+        found = dict(found, notes=found.get("notes", []) + [DAMAGED])
     return found
 
 

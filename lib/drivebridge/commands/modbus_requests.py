@@ -11,7 +11,7 @@ from ..jobs.writing import values
 from ..jobs.writing.write import check_access
 from ..protocols import Refusal, modbus_tcp
 from ..protocols.modbus_tcp import BAD_VALUE, BUSY, FAILURE, NO_PATH, NO_REPLY, NO_SUCH_ADDRESS, NO_SUCH_FUNCTION
-from .writing import write_items
+from .writing import write_unattended
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -202,16 +202,13 @@ class Gateway:
                 if not row.type:
                     await drive.read(row)  # Only a reply shows how wide it is.
                 values.check(row, raw)
-            results = await write_items(self._bridge, drive, items, len(items) > 1, True, False)
+            await write_unattended(self._bridge, drive, items)
         except BridgeError as error:
             if error.code in LINE_ERRORS:
                 self._note_miss(drive.name)
             raise
         finally:
             self._reads.clear()  # A read that began before the write must not answer one that comes after it.
-        for result in results.get("values", ()):
-            if "error" in result:
-                raise BridgeError(result["error"]["code"], result["error"]["message"])
 
 
 def _meets_status(start: int, count: int) -> bool:

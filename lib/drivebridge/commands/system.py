@@ -7,6 +7,7 @@ from .. import VERSION
 from ..bus import COUNTERS
 from ..bus.outcomes import ANSWERED, PORT_FAILED, sentence
 from ..context import MAX_LINE_BYTES
+from ..drives.loan_notes import DAMAGED
 from ..errors import BridgeError
 from ..link import LATE_MS
 from . import MAX_LIST, TABLE, describe_kind, find
@@ -48,8 +49,8 @@ async def hello(request: "Request") -> "dict[str, Any]":
     )
     if request.session.on_access_point:
         result["on_access_point"] = True
-    if bridge.settings.problem:
-        result["notes"] = [bridge.settings.problem]
+    if notes := [note for note in (bridge.settings.problem, bridge.drives.loans.damaged and DAMAGED) if note]:
+        result["notes"] = notes
     return result
 
 

@@ -19,20 +19,18 @@ NOT_IN_FLASH = (
 async def trips(request: "Request") -> "dict[str, Any] | bytes":
     args, store = request.args, request.bridge.shared(Store)
     action, number = args.get("action", "get" if "trip" in args else "list"), args.get("trip")
-    line = request.bridge.drives.line_of(args["drive"]) if "drive" in args else None
-    if line:
-        request.bridge.drives.family(line["family"])
+    drive = request.drive() if "drive" in args else None
     if action != "list":
         if number is None:
             raise BridgeError("bad_request", f"`{action}` needs `trip`, a number from the list.")
-        if line and number not in [entry["trip"] for entry in store.listing(line)]:
-            raise BridgeError("bad_request", f"`{line['name']}` has no recorded trip {number}. `trips` lists them.")
+        if drive and number not in [entry["trip"] for entry in await store.listing(drive)]:
+            raise BridgeError("bad_request", f"`{drive.name}` has no recorded trip {number}. `trips` lists them.")
         if action == "get":
             entry, samples = await store.get(number)
             return jsontext.with_list(entry, "samples", samples)
         request.session.authorise("change")
         await store.delete(number)
-    result: dict[str, Any] = {"trips": store.listing(line)}
+    result: dict[str, Any] = {"trips": await store.listing(drive)}
     if not all(entry["saved"] for entry in result["trips"]):
         result["notes"] = [NOT_IN_FLASH]
     return result

@@ -1,8 +1,11 @@
 """`unplug`: whether the bridge can leave this line now."""
 
+from ..drives.loan_notes import DAMAGED
 from ..exact import decimal
 from ..jobs.changes.record import Record
+from ..jobs.changes.warning import FORGET
 from ..jobs.live.feeding import Feeding
+from ..jobs.motion.upkeep import Upkeep
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,19 +39,24 @@ def _runs(bridge: "Context") -> "list[dict[str, Any]]":
 def _fixes(bridge: "Context") -> "list[dict[str, Any]]":
     text = "It is not under its own control: a fix for jogging is in force."
     drives, record = bridge.drives, bridge.shared(Record)
-    names = sorted({drives.name_of(fix) for fix in record._changes if fix.get("fix")})
-    return [_entry(name, text, "Hand it back, or keep the fix for good.") for name in names]
+    names = sorted({drives.name_of(fix) for fix in record.fixes()})
+    return [_entry(name, text, f"Hand it back. {FORGET}") for name in names]
 
 
 def _loans(bridge: "Context") -> "list[dict[str, Any]]":
     text = "It may still hold settings that the bridge has borrowed, and a run command."
-    advice = "Connect this drive, and open its status. If you cannot, switch it off and on."
-    return [_entry(bridge.drives.name_of(loan.line), text, advice) for loan in bridge.drives.loans.all if loan.open]
+    advice = f"Connect the drive that was jogged, and open its status. If you cannot, switch it off and on. {FORGET}"
+    loans = bridge.drives.loans
+    found = [_entry(bridge.drives.name_of(loan.line), text, advice) for loan in loans.all]
+    return found + ([_entry("Any drive", DAMAGED, FORGET)] if loans.damaged else [])
 
 
 async def unplug(request: "Request") -> "dict[str, Any]":
     bridge = request.bridge
     timeouts = await armed_timeouts(bridge)
+    if not bridge.moving:  # The bridge may lose its power next.
+        await bridge.shared(Upkeep).save()
+        await bridge.shared(Record).save(True)
     found = {"timeouts": timeouts, "fixes": _fixes(bridge), "loans": _loans(bridge), "runs": _runs(bridge)}
     job = bridge.job
     found["jobs"] = []

@@ -1,9 +1,11 @@
 """`write`."""
 
+from ..drives.interface.cloning import cloning_of
 from ..drives.tables.catalog import limits_note
 from ..errors import BridgeError
 from ..jobs.changes.log import Log
-from ..jobs.motion.upkeep import Upkeep
+from ..jobs.changes.warning import loan_doubt
+from ..jobs.motion.upkeep import Upkeep, doubtful_loans
 from ..jobs.writing import values
 from ..jobs.writing.write import Writing, check_access
 from .reading import find_row, selection
@@ -72,7 +74,10 @@ async def _write_list(writing: Writing, items: "list[tuple[Row, Raw]]") -> "list
     failure = None
     for row, raw in items:
         try:
-            results.append(row.result(failure) if failure else await writing.put(row, raw, sent))
+            if failure:
+                results.append(row.result(failure))
+            else:
+                results.append(await (writing.put(row, raw, True) if sent else writing.put_and_watch(row, raw)))
         except BridgeError as error:
             results.append(row.result(error))
             if not sent:
@@ -93,6 +98,35 @@ async def write(request: "Request") -> "dict[str, Any]":
     return result
 
 
+async def write_unattended(bridge: "Context", drive: "Drive", items: "list[tuple[Row, Raw]]") -> None:
+    """For a client that can neither confirm nor read a note. It hears of a success only if the values will last."""
+    cloning = cloning_of(drive)
+    to_store = [cloning.store >= 0 and not row.has("volatile") for row, _ in items]
+    if any(to_store) and not await cloning.stores_now(drive):
+        raise BridgeError("busy", "This drive stores nothing while its motor runs, so nothing was written.")
+    result = await write_items(bridge, drive, items, len(items) > 1, True, False, Log(bridge, drive, None))
+    for outcome, must_last in zip(result.get("values", [result]), to_store):
+        if "error" in outcome:
+            raise BridgeError(outcome["error"]["code"], outcome["error"]["message"])
+        if must_last and outcome["stored"] == "ram":
+            raise BridgeError("refused", "The drive has taken the value, but has not stored it.")
+
+
+async def _settle_loans(bridge: "Context", drive: "Drive", persist: bool, confirm: bool) -> list[str]:
+    """A lasting write cannot go ahead while a run may have left the drive's saving off. Gives notes."""
+    upkeep = bridge.shared(Upkeep)
+    await upkeep.settle(drive)
+    for loan in doubtful_loans(drive)[:1] if persist else ():
+        if cloning_of(drive).saving in [setting[0] for setting in loan.changes()]:
+            doubt = loan_doubt(drive, loan)
+            if not confirm:
+                question = 'If it is that drive, repeat with "confirm": true, which puts its settings back first.'
+                raise BridgeError("confirm_required", f'{doubt} {question} If not, use "persist": false.')
+            await upkeep.return_doubtful(drive)
+            return [doubt + " The settings have been put back."]
+    return []
+
+
 async def write_items(
     bridge: "Context",
     drive: "Drive",
@@ -100,12 +134,12 @@ async def write_items(
     as_list: bool,
     persist: bool,
     confirm: bool,
-    log: Log | None = None,
+    log: Log,
 ) -> "dict[str, Any]":
     """Write what `check_access` and `values.check` have passed, and give the result of `write`."""
-    await bridge.shared(Upkeep).settle(drive)
+    notes = await _settle_loans(bridge, drive, persist, confirm)
     rows = [row for row, _ in items]
-    log = log or Log(bridge, drive, None)
+    await log.begin(rows)
     async with Writing(drive, rows, persist, confirm) as writing:
         await writing.refuse_a_start(items)
         for row in rows:
@@ -113,13 +147,14 @@ async def write_items(
         results: list[dict[str, Any]] = []
         writing.before_send = log.before
         try:
-            results = await _write_list(writing, items) if as_list else [await writing.put(*items[0])]
+            results = await _write_list(writing, items) if as_list else [await writing.put_and_watch(*items[0])]
             if any("error" not in result for result in results):
                 await writing.store(results)
         except BridgeError as error:
             results = results or [{"error": error.describe()}] * len(items)
             raise
         finally:
-            await log.after(rows, results, persist)
+            await log.after(rows, results, persist, writing.dragged)
     result = {"values": results} if as_list else results[0]
-    return dict(result, notes=writing.notes) if writing.notes else result
+    notes += writing.notes
+    return dict(result, notes=notes) if notes else result

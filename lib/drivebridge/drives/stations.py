@@ -104,7 +104,7 @@ class Stations:
         return [other for other in self.stations.values() if other.overlaps(station)]
 
     def loans_at(self, station: Station) -> list[Loan]:
-        """The loans noted for the drives that this station can reach, open or not, the newest first."""
+        """The open loans of the drives that this station can reach, the newest first."""
         return [
             loan
             for loan in self.loans.all

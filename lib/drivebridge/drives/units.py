@@ -35,6 +35,28 @@ def compare(noted: "Identity", now: "Identity") -> str:
     return NO if is_younger else CANNOT_TELL
 
 
+def lacks(drive: "Drive", error: BridgeError) -> bool:
+    """Whether this outcome of a read says that the drive has no such value."""
+    return error.code == "refused" and error.details.get("drive_code") not in cloning_of(drive).not_now
+
+
+def verdict_on(noted: "dict[str, Any]", drive: "Drive", now: "Identity") -> str:
+    """`compare`, for a note with an `address` and an `identity`. Only a serial number shows that a unit has moved."""
+    verdict = compare(noted.get("identity", {}), now)
+    return verdict if verdict == YES or noted["address"] == drive.line["address"] else NO
+
+
+def may_be_of(noted: "dict[str, Any]", line: "dict[str, Any]") -> bool:
+    """Whether a note with a `family`, an `address` and a `drive` was made at this place, or under this name."""
+    is_near = noted["address"] == line["address"] or noted["drive"] == line.get("name")
+    return is_near and noted["family"] == line["family"]  # type: ignore[no-any-return]
+
+
+def unit_of(noted: "dict[str, Any]") -> "tuple[Any, ...]":
+    """It is equal for the notes of one unit, and for those of its twins."""
+    return noted["family"], noted["address"], noted.get("identity", {}).get("plate")
+
+
 async def _read(drive: "Drive", indexes: "Sequence[int]") -> "list[Raw]":
     """None stands for a value that this drive does not have."""
     values: list[Raw] = []
@@ -42,7 +64,7 @@ async def _read(drive: "Drive", indexes: "Sequence[int]") -> "list[Raw]":
         try:
             values.append(await drive.get(index))
         except BridgeError as error:
-            if error.code != "refused" or error.details.get("drive_code") in cloning_of(drive).not_now:
+            if not lacks(drive, error):
                 raise
             values.append(None)
     return values
@@ -85,3 +107,16 @@ async def identify(drive: "Drive") -> "Identity":
         drive.station.fixes.clear()
     drive.station.notes["unit"] = (drive.family, identity)
     return identity
+
+
+async def identify_or_recall(drive: "Drive", newest: "dict[str, Any]") -> "tuple[Identity, bool]":
+    """For a list of notes, which a silent drive has too: those of the unit that was here last.
+
+    `newest` is the newest of them. Also says whether the drive has answered.
+    """
+    try:
+        return await identify(drive), True
+    except BridgeError as error:
+        if error.code == "cancelled":
+            raise
+        return last_seen(drive) or newest.get("identity", {}), False

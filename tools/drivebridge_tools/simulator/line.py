@@ -117,6 +117,10 @@ class Line:
         self._rate, self._random_faults = rate, [Fault(fault) for fault in faults]
         self._chance.seed(seed)
 
+    def is_failing(self) -> bool:
+        """Whether queued faults are still to come."""
+        return bool(self._queued)
+
     def heal(self) -> None:
         """Drop all queued and random faults, and mend the cable."""
         self._queued.clear()

@@ -10,6 +10,7 @@ from .device import Key, Value
 REGISTER_COUNT = 100
 FIRST_INPUT_VALUE = 1000
 MOST_BITS = 2000
+AT_WORK = 5
 COIL_WORDS = {0x0000: 0, 0xFF00: 1}
 WRITES = frozenset({rtu.WRITE_COIL, rtu.WRITE_COILS, rtu.WRITE_ONE, rtu.WRITE_MANY})
 
@@ -26,7 +27,8 @@ def _bits_of(table: dict[int, int], start: int, count: int) -> range:
 class ModbusDevice(rtu.ModbusSlave):
     """A register or bit exists if its table has it. While `fault` is set, every request gets it as exception.
 
-    `functions`, `ignored_functions`, `read_only`, `write_only` and `busy_for` give it the habits of real devices.
+    `functions`, `ignored_functions`, `read_only`, `write_only`, `busy_for`, `applies_after` and `answers_at_work` give
+    it the habits of real devices.
     """
 
     family = "modbus"
@@ -57,6 +59,9 @@ class ModbusDevice(rtu.ModbusSlave):
         self.read_only: set[int] = set()
         self.write_only: set[int] = set()
         self.busy_for = 0  # This many requests get exception 06.
+        self.applies_after = 0.0  # A register shows what was written only after so many seconds.
+        self.answers_at_work = False  # It takes a write, and answers with exception 05.
+        self._due: list[tuple[float, dict[int, int]]] = []
         for register in range(REGISTER_COUNT):
             self.store(register, 0)
 
@@ -74,6 +79,9 @@ class ModbusDevice(rtu.ModbusSlave):
 
     def advance(self, now: float) -> None:
         self.now = max(self.now, now)
+        while self._due and self._due[0][0] <= self.now:
+            for register, word in self._due.pop(0)[1].items():
+                self.store(register, word)
 
     def commission(self) -> None:
         """There is no control to hand over."""
@@ -131,6 +139,8 @@ class ModbusDevice(rtu.ModbusSlave):
         changes = dict(enumerate(words, start))
         if any(register not in self.holding or register in self.read_only for register in changes):
             raise rtu.Refusal(rtu.BAD_ADDRESS)
-        for register, word in changes.items():
-            self.store(register, word)
+        self._due.append((self.now + self.applies_after, changes))
+        self.advance(self.now)
         self.eeprom_writes += 1
+        if self.answers_at_work:
+            raise rtu.Refusal(AT_WORK)

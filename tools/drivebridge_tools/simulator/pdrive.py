@@ -1,5 +1,6 @@
 """A simulated pDRIVE MX eco: its registers, its refusals and its two memories."""
 
+import itertools
 import random
 import string
 from collections import deque
@@ -26,7 +27,8 @@ ONLY_WHEN_STOPPED = frozenset({397, MACRO, *range(528, 551), SOFTWARE_RESET, *ra
 # Actions that read 0 again once they are done. The others, such as forcing, stay as written.
 ONE_SHOT = frozenset({STORE, 162, 397, 398, MACRO, SOFTWARE_RESET, *range(1801, 1807), 1808, 1809})
 ACTIONS_KEPT = 100
-SERIAL_NUMBER, FIRST_SERIAL_NUMBER = 19, 20407
+SERIAL_NUMBER = 19
+_serial_numbers = itertools.cycle(range(20417, 0x10000))  # Each unit has its own.
 
 
 class OutOfRange(rtu.Refusal):
@@ -61,7 +63,7 @@ class Pdrive(Displays):
         self._factory = self._backup = self.settings()
         for index, value in {BUS_SELECTION: BUS_MODBUS, ADDRESS: address, STATION: STATION_MODBUS}.items():
             self.store(index, value)
-        self.store(SERIAL_NUMBER, FIRST_SERIAL_NUMBER + address)
+        self.store(SERIAL_NUMBER, next(_serial_numbers))
 
     def _factory_values(self) -> dict[int, Value]:
         values: dict[int, Value] = {}

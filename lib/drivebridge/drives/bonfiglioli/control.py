@@ -32,16 +32,17 @@ LINE_ONLY, LINE_AND_INTERNAL = 2, 3
 OUTPUT_ON, REMOTE = 0x04, 0x200
 SHUTDOWN, SWITCH_ON, ENABLE, FAULT_RESET = 0x06, 0x07, 0x0F, 0x80
 RELEASE, CLOCKWISE, ANTICLOCKWISE = 0x01, 0x02, 0x04  # as remote contacts
+COAST = 0x04  # In both modes it does what 0 does, and it shows that a master has spoken to the drive.
 # By 412: each stop mode's word, and the mode that this word really is.
 STOPS = {
-    STATE_MACHINE: {"ramp": (SWITCH_ON, "ramp"), "quick": (0x02, "quick"), "coast": (0, "coast")},
-    REMOTE_CONTACTS: {"ramp": (RELEASE, "ramp"), "quick": (RELEASE, "ramp"), "coast": (0, "coast")},
+    STATE_MACHINE: {"ramp": (SWITCH_ON, "ramp"), "quick": (0x02, "quick"), "coast": (COAST, "coast")},
+    REMOTE_CONTACTS: {"ramp": (RELEASE, "ramp"), "quick": (RELEASE, "ramp"), "coast": (COAST, "coast")},
 }
 
 
 class BonfiglioliControl(Control):
     reset_hint = "Remove its cause, and wait 15 s after the trip."
-    nameplate = (CONFIGURATION,)  # The manual names no display of the unit's type or number.
+    other_marks = (1,)
     _source: int | None = None
     _adds_internal = False
     _word = 0
@@ -127,7 +128,8 @@ class BonfiglioliControl(Control):
                 mode = "coast"  # 392 says so.
             word, mode = STOPS[self._source][mode]
         if not self.order:
-            word &= await self._held_word()
+            held = await self._held_word()
+            word = word & held or (COAST if held and self._source in STOPS else 0)
         await self.put(CONTROL_WORD, word, stops=True)
         return mode
 
@@ -163,8 +165,8 @@ class BonfiglioliControl(Control):
     async def sign_off(self) -> None:
         await self.put(CONTROL_WORD, 0)
 
-    async def shows_loan(self, words: list[int], lent: list[int]) -> bool:
-        return bool(lent) and any(words)  # A watchdog of 2 s is what many drives have by themselves.
+    async def shows_loan(self, words: list[int], has_mark: bool) -> bool:
+        return has_mark and words[0] != 0  # A watchdog of 2 s is what many drives have by themselves.
 
     async def has_start_signal(self, planned: "dict[int, Raw]") -> bool:
         return self.following or self.output_on

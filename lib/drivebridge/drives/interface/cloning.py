@@ -37,6 +37,7 @@ class Cloning:
     release = -1  # a change to one of `mapping` switches it off
     mapping: "Container[int]" = ()
     exclusive: "Container[int]" = ()  # no two of a kind may hold the same value, but for 0
+    adjusts_limits = False  # it may change one setting, without a word, to make it agree with another
     store = -1  # the command that stores everything
     link_needs: dict[int, int] = {}  # link settings at whose other values the bridge is shut out
     station = -1  # the one of those that shuts out only writes
@@ -47,6 +48,10 @@ class Cloning:
 
     def keeps_link(self, row: "Row", raw: "Raw") -> bool:
         return bool(self.link_needs.get(row.index, raw) == raw)
+
+    async def stores_now(self, drive: "Drive") -> bool:
+        """Whether the `store` command would work in the drive's present state."""
+        return True
 
     async def advice(self, drive: "Drive", flags: "Container[str]") -> list[str]:
         """Notes for a plan that writes rows with these flags."""

@@ -3,6 +3,7 @@
 from ... import exact
 from ...errors import BridgeError
 from ..tables.catalog import NAME
+from .storing import once_applied
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -44,7 +45,7 @@ class Control:
     unit = "hz"
     last_resort = "coast"  # what the drive's watchdog would do
     reset_hint = "Remove its cause first."
-    nameplate: tuple[int, ...] = ()  # displays that never change, and tell one unit from another
+    other_marks: tuple[int, ...] = ()  # timeouts for a run at an address where another drive has a loan
     word_indexes: "Sequence[int]" = ()  # where the words can be read
     auto_reset = -1  # the setting that clears a fault by itself
     setpoint_stops: tuple[int, ...] = ()  # settings that keep the output off while the setpoint is low
@@ -132,12 +133,13 @@ class Control:
     async def sign_off(self) -> None:
         """The last frame of a run, once its settings are back."""
 
-    async def shows_loan(self, words: list[int], lent: list[int]) -> bool:
-        """Whether a drive with these words, which holds the `lent` indexes at a run's values, has had that run.
+    def marks(self) -> list[int]:
+        """The raw values that a run may lend as the timeout, the best first."""
+        return [self.drive.watchdog_mark[1]] + list(self.other_marks)
 
-        Values that a drive could have by itself prove nothing, unless a bus master has spoken to it too.
-        """
-        return bool(lent) and (self.drive.watchdog_mark[0] in lent or any(words))
+    async def shows_loan(self, words: list[int], has_mark: bool) -> bool:
+        """Whether a drive with these words has had a run. `has_mark`: it holds the timeout that the run has lent."""
+        return has_mark
 
     async def has_start_signal(self, planned: "dict[int, Raw]") -> bool:
         """After a poll: whether only a fault or a low setpoint could keep the motor still, with `planned` written."""
@@ -190,22 +192,23 @@ class Control:
             self.need(index, raw, allowed[0])
         return raw
 
-    async def surely(self, index: int) -> "Raw":
-        """A value for a loan: where the checksum is weak, two reads must agree. None if the drive does not have it."""
+    async def surely(self, index: int) -> int:
+        """A value for a loan: where the checksum is weak, two reads must agree."""
         drive = self.drive
         before, drive.careful = drive.careful, drive.weak_checksum
         try:
             return await drive.get(index)
-        except BridgeError as error:
-            if error.code != "refused" or index not in self.nameplate:
-                raise
-            return None
         finally:
             drive.careful = before
 
+    async def takes(self, index: int, raw: int) -> bool:
+        """Whether a value that was written reads back."""
+        drive = self.drive
+        return bool(await once_applied(drive, drive.known(index), raw, await drive.get(index)) == raw)
+
     async def borrow(self, index: int, *fit: int) -> int:
         """A setting's raw value. Unless it is `fit`, the run replaces it with the first that is."""
-        raw: int = await self.surely(index)
+        raw = await self.surely(index)
         self.settings.append([index, raw, raw if raw in fit else fit[0]])
         return raw
 

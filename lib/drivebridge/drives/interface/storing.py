@@ -1,4 +1,4 @@
-"""For drives whose writes stay in RAM until one command stores all of them."""
+"""For drives that take their time over a write, or keep it in RAM until one command stores all of them."""
 
 from ...errors import BridgeError
 
@@ -6,10 +6,22 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ..tables.catalog import Row
+    from ..tables.catalog import Raw, Row
     from .drive import Drive
 
 MOST_NAMED = 8
+STILL_AT_WORK = 5  # This Modbus exception says that the device has taken a write, and needs time.
+APPLY_PAUSES_MS = (50, 100, 200, 250, 400)
+
+
+async def once_applied(drive: "Drive", row: "Row", raw: "Raw", back: "Raw") -> "Raw":
+    """`raw` was written, and `back` has been read. Gives what the drive holds once it has had its time."""
+    for pause in APPLY_PAUSES_MS if STILL_AT_WORK in drive.doubtful_refusals else ():
+        if back == raw:
+            break
+        await drive.bus.clock.sleep_ms(pause)
+        back = await drive.read(row)
+    return back
 
 
 def refuse_to_store(drive: "Drive", rows: "Sequence[Row]", confirm: bool) -> None:
@@ -20,7 +32,8 @@ def refuse_to_store(drive: "Drive", rows: "Sequence[Row]", confirm: bool) -> Non
             "busy", "Storing now would keep a run's temporary watchdog. Stop first, or use `persist: false`."
         )
     written = [row.index for row in rows]
-    earlier = [index for station in stations for index in station.ram_only if index not in written]
+    # A value that was meant to last, and could not be stored then, needs no question.
+    earlier = [index for each in stations for index, meant in each.ram_only.items() if meant and index not in written]
     if earlier and not confirm:
         names = ", ".join([drive.row(index).param or str(index) for index in sorted(earlier)[:MOST_NAMED]])
         raise BridgeError(

@@ -4,7 +4,7 @@ from ... import exact
 from ...errors import BridgeError
 from ...protocols import movilink, signed
 from ..interface.control import Control, count_of, thousandths
-from . import CONTROL_SOURCE, CONTROL_WORDS, FIRMWARE, OUTPUT_MAPPING, PO_ENABLED, RS485_CONTROL, STATUS
+from . import CONTROL_SOURCE, CONTROL_WORDS, OUTPUT_MAPPING, PO_ENABLED, RS485_CONTROL, STATUS
 from .status import FIRST_FAULT, OUTPUT_ON, READY, SET_2, SPEED, TROUBLE, is_fault
 from .terminals import Terminals
 
@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from ..interface.drive import Drive
     from ..tables.catalog import Raw, Row
 
-SETPOINT_SOURCE, AUTO_RESET, RESPONSE, LOCK, MANUAL_RESET, RATED_CURRENT = 8461, 8618, 8612, 8595, 8617, 8361
+SETPOINT_SOURCE, AUTO_RESET, RESPONSE, LOCK, MANUAL_RESET = 8461, 8618, 8612, 8595, 8617
 INPUT_MAPPING = (8307, 8308, 8309)
 # By parameter set:
 MINIMUM, MAXIMUM, CURRENT_LIMIT, RAMP_UP = (8516, 8520), (8517, 8521), (8518, 8522), (8470, 8478)
 RS485_SETPOINT = 2
 LOCKING_RESPONSES = (4, 3, 2)  # the others only warn, and the motor restarts when traffic resumes
 STANDSTILL_CURRENT = 3  # a state
+RS485_TIMEOUT = 43  # a fault
 INHIBIT, ENABLE, RAMP_SET, PARAMETER_SET, RESET = 0x01, 0x06, 0x10, 0x20, 0x40
 STOP_WORDS = {"ramp": 0x02, "quick": 0x00, "coast": 0x01}
 SPEED_WORD, CURRENT, POSITION_LOW, POSITION_HIGH, MOST_SPEED, MOST_CURRENT, SLIP, RAMP = range(1, 9)
@@ -49,7 +50,7 @@ MOST_JOB_FRAMES = 8
 class MovidriveControl(Control):
     unit = "rpm"
     last_resort = "quick"
-    nameplate = (RATED_CURRENT, FIRMWARE)
+    other_marks = (1480, 1470, 1460)
     word_indexes = (8455, 8456, 8457)  # P094 to P096
     auto_reset = AUTO_RESET
     setpoint_stops = (8578, 8581)  # P720 and P723
@@ -130,8 +131,8 @@ class MovidriveControl(Control):
             self.data["max_current_percent"] = thousandths(await drive.get(CURRENT_LIMIT[which]))
 
     async def look_at_watchdog(self) -> None:
+        await self.watch_with(1)  # It is lent first and returned last, so it marks the whole loan.
         await self.borrow(RESPONSE, *LOCKING_RESPONSES)
-        await self.watch_with(1)
 
     def _control_word(self, data: "dict[str, Any]") -> int:
         if data.get("parameter_set", self._set) != self._set:
@@ -295,11 +296,9 @@ class MovidriveControl(Control):
             await self._select_set(words)
         await self._send(words)
 
-    async def shows_loan(self, words: list[int], lent: list[int]) -> bool:
+    async def shows_loan(self, words: list[int], has_mark: bool) -> bool:
         """A fault reset takes the lent settings out of RAM and leaves the enable, on which the motor starts again."""
-        return await super().shows_loan(words, lent) or (
-            await self.enables(words) and bool(await self.drive.get(FIRST_FAULT))
-        )
+        return has_mark or (await self.enables(words) and await self.drive.get(FIRST_FAULT) == RS485_TIMEOUT)
 
     async def has_start_signal(self, planned: "dict[int, Raw]") -> bool:
         await self._read_mapping()

@@ -2,7 +2,7 @@
 
 from ...errors import LINE_ERRORS, BridgeError
 from ..interface.control import Control, thousandths
-from . import FIRMWARE, INVERTER_TYPE, ONE, OUTPUT_STAGE, SAVE, STATUS, WATCHDOG
+from . import ONE, SAVE, STATUS, WATCHDOG
 from .status import CLOCKWISE, COASTING, CONTROL_MODE, FREQUENCY, INHIBITED, RUNNING, SET_2, STOPPING
 
 TYPE_CHECKING = False
@@ -29,7 +29,7 @@ MOST_UNANSWERED = 2  # reads of the function bits, before a stop goes out withou
 
 
 class Movitrac31Control(Control):
-    nameplate = (INVERTER_TYPE, OUTPUT_STAGE, FIRMWARE)
+    other_marks = (180, 170, 160)
     word_indexes = (FUNCTION_BITS, SETPOINT)
     auto_reset = AUTO_RESET
     setpoint_stops = (291, 294)  # P180 and P183
@@ -180,9 +180,6 @@ class Movitrac31Control(Control):
         held = await self.read_words()
         bits = words[0] | INHIBIT * await self._keeps_inhibit(held[0])
         await self.send_changed(dict(zip(self.word_indexes, held)), ((FUNCTION_BITS, bits), (SETPOINT, words[1])))
-
-    async def shows_loan(self, words: list[int], lent: list[int]) -> bool:
-        return bool(lent)  # After a power cycle only P801 is left of a run.
 
     async def has_start_signal(self, planned: "dict[int, Raw]") -> bool:
         high = await self._high_inputs(planned)

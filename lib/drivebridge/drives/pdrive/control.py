@@ -19,7 +19,7 @@ CONTROL_WORD, MINIMUM, AUTO_RESET, RESPONSE, DELAY, CONTROL_SOURCE = 1309, 655, 
 REFERENCES, ACTUALS, FREE_BITS = 1323, 1360, 1397  # the first two: a count, then four registers for each word
 MOST_WORDS, FREE_BIT_COUNT, FIRST_FREE_BIT = 9, 5, 11
 FREQUENCY_1, OUTPUT_FREQUENCY, TRIP, LONGEST_DELAY = 1, 1, 1, 5
-SERIAL_NUMBER, RATED_CURRENT, INPUT_LEVELS, STANDBY = 19, 296, 142, 726
+INPUT_LEVELS, STANDBY = 142, 726
 RUN, RESET, COMMAND_BITS = 0x047F, 0x0480, 0x07FF
 ON, CONTROL_OK = 0x0001, 0x0400
 STOP_WORDS = {"ramp": 0x047E, "quick": 0x047B, "coast": 0x047D}
@@ -29,7 +29,7 @@ SETTLE_MS, SETTLE_TRIES = 20, 15  # the drive takes process data in a background
 
 
 class PdriveControl(Control):
-    nameplate = (SERIAL_NUMBER, RATED_CURRENT)
+    other_marks = (12, 11, 14)
     auto_reset = AUTO_RESET
     setpoint_stops = (STANDBY,)
     _free_bits = 0  # as a halt without an order has found them

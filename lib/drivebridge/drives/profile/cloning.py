@@ -13,10 +13,12 @@ if TYPE_CHECKING:
 
 
 class ProfileCloning(Cloning):
+    adjusts_limits = True  # A profile does not rule it out.
     not_now = (5, 6)  # The device is still at work, or busy.
 
     def __init__(self, drive: "ProfileDrive") -> None:
         self._rules = rules = drive.rules
+        self._look = drive.look
         self._address_index = drive.address_index
         unlisted = f"Any setting that the profile `{drive.family}` does not list, or lists as a command."
         self.not_held = tuple(rules.texts("not held")) or (unlisted,)
@@ -28,6 +30,9 @@ class ProfileCloning(Cloning):
 
     def keeps_link(self, row: "Row", raw: "Raw") -> bool:
         return (row.index, raw) != (self._address_index, 0)  # Address 0 switches Modbus off.
+
+    async def stores_now(self, drive: "Drive") -> bool:
+        return not (drive.can_store and await self._look().state() in ("running", "stopping"))
 
     async def advice(self, drive: "Drive", flags: "Container[str]") -> list[str]:
         notes = []

@@ -36,7 +36,6 @@ class ProfileControl(Control):
     def __init__(self, drive: "ProfileDrive") -> None:
         super().__init__(drive)
         self.rules = rules = drive.rules
-        self.nameplate = tuple(rules.cells("nameplate"))
         self._setpoint: int | None = rules.one("setpoint")
         self.unit = rules.speed_unit()
         self._speed: int | None = rules.one(SPEEDS["rpm" if self.unit == "rpm" else "Hz"])
@@ -240,11 +239,8 @@ class ProfileControl(Control):
         self._counts = UNKNOWN
         await self._set(words[1])
 
-    async def shows_loan(self, words: list[int], lent: list[int]) -> bool:
-        """A time that cannot take a mark leaves only the other settings to show a loan."""
-        timeout = self.rules.one("timeout")
-        has_mark = self.drive.known(timeout).cell(ACCESS) == "rw" and len(self.rules.timeout_marks()) > 1
-        return timeout in lent if has_mark else bool(lent)
+    def marks(self) -> list[int]:
+        return self.rules.timeout_marks() if self.drive.known(self.rules.one("timeout")).cell(ACCESS) == "rw" else []
 
     async def has_start_signal(self, planned: "dict[int, Raw]") -> bool:
         """A profile does not say what the terminals ask for, so only the bus's own control rules a start out."""

@@ -218,6 +218,7 @@ class Restore:
 
     async def run(self) -> "Listing":
         plan, note = self.plan, self.work.note
+        await self.log.begin()
         async with self.writing:
             try:
                 if plan.blocks:

@@ -9,7 +9,7 @@ from ...errors import BridgeError
 from ...naming import plain_name
 from ...sheets import numbers
 from ...sheets.text import protect
-from ..changes.warning import fix_warning
+from ..changes.warning import reminders
 from ..writing import values
 from . import copies, way_back
 from . import folder as folder
@@ -175,7 +175,7 @@ class Backup:
             ("date", work.request.args.get("date") or work.bridge.date()),
             ("rows", None if self.blocks else total),
         ] + [("not held", sentence) for sentence in self._not_held()]
-        if warning := fix_warning(work.bridge, drive):
+        if warning := " ".join(await reminders(work.bridge, drive)):
             facts.append(("warning", warning))
             work.note(warning + " This backup holds the changed settings: hand back first, and save it again.")
         await self.draft.write(b"\xef\xbb\xbf")  # without it, Excel takes UTF-8 for a code page
@@ -184,10 +184,8 @@ class Backup:
             await self.draft.write(_line((key, "" if value is None else protect(str(value)))))
         await self.draft.write(_line(()) + _line(COLUMNS))
         await self._write_rows(total)
-        if fix_warning(work.bridge, drive) not in (
-            None,
-            warning,
-        ):  # The file would hold the fix, and its heading not say so.
+        # The file would hold the fix, and its heading not say so.
+        if " ".join(await reminders(work.bridge, drive)) not in ("", warning):
             raise BridgeError("busy", "A fix for jogging was made during the backup, so nothing was saved. Try again.")
         return {
             "file": self.draft.name,

@@ -11,20 +11,47 @@ if TYPE_CHECKING:
     from .record import Change
 
 OPTIONS = ("set", "node", "table", "type")  # These say which value an index means.
-_PASSED_ON = ("change", "drive", "fix", "undone", "undoes", "unsure", "restore")
+_PASSED_ON = ("change", "drive", "fix", "undone", "undoes", "unsure", "restore", "with", "outside")
 
 
 def entry(drive: "Drive", row: "Row | None", old: "Raw", new: "Raw", date: str | None) -> "Change":
     """`old` is None where it is unknown. Without a row it stands for a whole restore."""
-    change: Change = {"drive": drive.name, "family": drive.family, "address": drive.address, "from": old, "to": new}
-    change["index"] = row.index if row else None
-    if options := {key: drive.options[key] for key in OPTIONS if key in drive.options}:
+    change: Change = {"drive": drive.name, "family": drive.family, "address": drive.line["address"]}
+    change.update({"index": row.index if row else None, "from": old, "to": new})
+    options = {key: drive.options[key] for key in OPTIONS if key in drive.options}
+    if row and row.listed:  # Its own index says which table it is in.
+        options.pop("table", None)
+    if options:
         change["options"] = options
     if date:
         change["date"] = date
     if row and row.sized:  # Its scale cannot be told while the drive is off.
         change["values"] = [None if raw is None else str(row.value(raw)) for raw in (old, new)]
     return change
+
+
+def place_of(change: "Change") -> "tuple[Any, ...]":
+    """Which value it concerns, but for the data set. Coil 5 is not register 5."""
+    options = change.get("options", {})
+    return change["index"], options.get("table", "holding"), options.get("node", 0)
+
+
+def set_of(change: "Change") -> int:
+    """0 stands for all data sets."""
+    return change.get("options", {}).get("set", 0)  # type: ignore[no-any-return]
+
+
+def covers(change: "Change", other: "Change") -> bool:
+    """Whether `change` writes all that `other` does."""
+    return place_of(change) == place_of(other) and set_of(change) in (0, set_of(other))
+
+
+def in_set(change: "Change", data_set: int) -> "Change":
+    return dict(change, options=dict(change.get("options", {}), set=data_set)) if data_set else change
+
+
+def part_of(raw: "Raw", data_set: int) -> "Raw":
+    return raw[data_set - 1] if data_set and isinstance(raw, list) else raw
 
 
 def row_of(drive: "Drive", change: "Change") -> "Row":
@@ -50,6 +77,8 @@ def describe(drive: "Drive", change: "Change") -> "dict[str, Any]":
             shown.update({end: value, "unit": result["unit"]})
             if "text" in result:
                 shown[end + "_text"] = result["text"]
+    if "stored" in change:
+        shown["from_stored"] = row.value(change["stored"])
     if change.get("ram"):
         shown["persist"] = False
     return dict(shown, can_undo=change["from"] is not None and not change.get("undone"))

@@ -4,32 +4,39 @@ import asyncio
 import gc
 import json
 
+from ...drives.units import may_be_of, unit_of
 from ...errors import BridgeError
+from .entries import place_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from ...context import Context
 
-    # It has `change`, `drive`, `family`, `address`, `index`, and raw values as `from` and `to`. The rest is optional.
+    # It has `change`, `drive`, `family`, `address`, `index`, and raw values as `from` and `to`. The rest is optional,
+    # and docs/contributing/record.md lists it.
     Change = dict[str, Any]
 
 FILE = "changes.jsonl"
-FORMAT = 1
+FORMAT = 2
 MAX_CHANGES = 64
 WEAR_BURST = 32
 WEAR_S = 60  # After WEAR_BURST saves in quick succession, the flash is written once in this time.
 _NEEDED = ("change", "drive", "family", "address", "index", "from", "to")
 
 
+def _commonest(changes: "list[Change]", key: "Callable[[Change], Any]") -> "list[Change]":
+    keys = [key(change) for change in changes]
+    most = max(keys, key=keys.count)
+    return [change for change, own in zip(changes, keys) if own == most]
+
+
 def _spare(changes: "list[Change]") -> "Change":
-    """A setting that keeps changing pushes out only its own past, and a fix that is in force goes last."""
-    candidates = [change for change in changes[:-1] if not change.get("fix")] or changes
-    keys = [(change["family"], change["address"], change["index"]) for change in candidates]
-    counts = [keys.count(key) for key in keys]
-    return candidates[counts.index(max(counts))]
+    """The drive with the most entries gives one up, of its setting that has the most. A fix in force goes last."""
+    candidates = [change for change in changes if not change.get("fix")]
+    return _commonest(_commonest(candidates if len(candidates) > 1 else changes, unit_of), place_of)[0]
 
 
 class Record:
@@ -39,7 +46,9 @@ class Record:
         self._last_number = 0
         self._wear_s = 0  # Each save adds WEAR_S, and time takes it away.
         self._task: asyncio.Task[None] | None = None
+        self.edition = 0  # It rises whenever an entry changes.
         self.unsaved = False
+        self.lost_a_drive = False  # All of some drive's entries have had to go.
         self.damaged = False  # The next save keeps the old file under another name.
         bridge.on_shutdown.append(self.close)
         if bridge.storage.size(FILE):
@@ -50,42 +59,48 @@ class Record:
 
     def _load(self) -> None:
         with self._bridge.storage.read(FILE) as file:
-            if json.loads(file.readline())["format"] != FORMAT:
+            head = json.loads(file.readline())
+            if head["format"] not in (1, FORMAT):
                 raise ValueError
             while line := file.readline():
                 try:
                     change = json.loads(line)
                     if not all(key in change for key in _NEEDED):
                         raise ValueError
+                    # Format 1 has the name plate of a fix, or of its node, and nothing of other changes.
+                    if (plate := change.pop("nameplate", None)) and "node" not in change.get("options", ()):
+                        change["identity"] = {"plate": plate}
                     self._last_number = max(self._last_number, change["change"])
-                    self._changes.append(change)
-                except (ValueError, TypeError):
+                    self._append(change)
+                except (ValueError, TypeError, AttributeError):
                     self.damaged = True
+        self.lost_a_drive = head.get("lost_a_drive", len(self._changes) >= MAX_CHANGES)
 
-    def of(self, line: "dict[str, Any]") -> "list[Change]":
-        """One drive's changes, newest first. They follow its saved name to a new address, and survive a new name."""
-        saved = [each["name"] for each in self._bridge.settings["drives"]]
-        name = line.get("name")
-        return [
-            change
-            for change in reversed(self._changes)
-            if change["family"] == line["family"]
-            and (
-                change["drive"] == name
-                if change["drive"] in saved and name in saved
-                else change["address"] == line["address"]
-            )
-        ]
+    def _append(self, change: "Change") -> None:
+        for other in self._changes if "identity" in change else ():
+            if other.get("identity") == change["identity"]:
+                change["identity"] = other["identity"]  # One object serves them all.
+        self._changes.append(change)
 
-    def fixes(self, line: "dict[str, Any]") -> "list[Change]":
-        """Those of them that keep the drive from its own control."""
-        return [change for change in self.of(line) if change.get("fix")]
+    def near(self, line: "dict[str, Any]") -> "list[Change]":
+        """The changes of every unit that has had this address or this name, newest first. `History` picks from them."""
+        return [change for change in reversed(self._changes) if may_be_of(change, line)]
+
+    def fixes(self) -> "list[Change]":
+        """The fixes that have not been handed back, of all drives."""
+        return [change for change in self._changes if change.get("fix")]
 
     def add(self, change: "Change") -> None:
         change["change"] = self._last_number = self._last_number + 1
-        self._changes.append(change)
+        self._append(change)
         if len(self._changes) > MAX_CHANGES:
-            self._changes.remove(_spare(self._changes))
+            spare = _spare(self._changes)
+            self._changes.remove(spare)
+            heirs = [other for other in self._changes if unit_of(other) == unit_of(spare)]
+            if heirs:
+                heirs[0]["gone"] = heirs[0].get("gone", 0) + spare.get("gone", 0) + 1
+            else:
+                self.lost_a_drive = True
         self.touch()
 
     def withdraw(self, change: "Change") -> None:
@@ -97,13 +112,15 @@ class Record:
             self.touch()
 
     def end_fix(self, change: "Change") -> None:
-        for key in ("fix", "nameplate"):
+        for key in ("fix", "round"):
             change.pop(key, None)
         self.touch()
 
     def touch(self) -> None:
         """Something has changed, and goes to flash as soon as it may."""
         self.unsaved = True
+        self.edition += 1
+        self._bridge.changed("changes")
         self._task = self._task or asyncio.create_task(self._work())
 
     async def _work(self) -> None:
@@ -131,7 +148,7 @@ class Record:
                     self._wear_s = (WEAR_BURST + 1) * WEAR_S
 
     def _lines(self) -> "Iterator[bytes]":
-        yield b'{"format": %d}\n' % FORMAT
+        yield json.dumps({"format": FORMAT, "lost_a_drive": self.lost_a_drive}).encode() + b"\n"
         for change in self._changes:
             yield json.dumps(change).encode() + b"\n"
 

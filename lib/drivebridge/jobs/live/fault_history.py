@@ -1,10 +1,11 @@
 """A drive's fault history with advice. One that shows a trip at a time is walked, with its selector on loan."""
 
+from ...drives import units
 from ...drives.interface.control import control_of
 from ...drives.loan_notes import Loan
 from ...errors import BridgeError
 from ..advice import advise
-from ..motion import loans, selector_loan
+from ..motion import selector_loan
 from ..motion.upkeep import Upkeep
 
 TYPE_CHECKING = False
@@ -44,7 +45,7 @@ async def _walk(drive: "Drive", walker: "Client", selector: int) -> "dict[str, A
     await drive.drives.claim(drive.station)
     try:
         control = control_of(drive)
-        loan = Loan(dict(drive.line), await loans.nameplate(control), [], [], for_run=False)
+        loan = Loan(dict(drive.line), await units.identify(drive), [], [], for_run=False)
         loan.settings.append([selector, await drive.get(selector), LAST_PLACE])
         records = [await history.record(drive)]
         drive.drives.require_standstill("earlier")  # The note is a flash write.

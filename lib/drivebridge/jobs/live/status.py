@@ -1,6 +1,7 @@
 """One shape of status for every family."""
 
 from ...exact import decimal, ratio
+from ...link import BACKGROUND
 from ..advice import advise
 
 TYPE_CHECKING = False
@@ -43,8 +44,9 @@ async def read_status(drive: "Drive") -> "dict[str, Any]":
     if found["fault"] and found["fault"]["code"] == 0:  # A reset has come between the status word and the code.
         found = await drive.part("status").read(drive)
     status.update(found)
+    is_poll = drive.link.priority == BACKGROUND
     for loan in drive.drives.loans_at(drive.station):
-        drive.drives.loans.look_again(loan)
+        drive.drives.loans.look_again(loan, drive.station.counters.get("timeouts", 0) if is_poll else None)
     word = status["status_word"]
     status["bits"] = [name for bit, name in drive.catalog.code_list("status_bits") if word >> bit & 1]
     speed = ratio(status["rpm"] or status["hz"] or 0)[0]

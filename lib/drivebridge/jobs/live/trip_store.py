@@ -9,6 +9,7 @@ import json
 from binascii import crc32
 
 from ... import jsontext
+from ...drives import units
 from ...errors import BridgeError
 from ...exact import is_digits
 from ...storage import DRAFT, flash_error
@@ -19,9 +20,10 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ...context import Context
+    from ...drives.interface.drive import Drive
 
 FOLDER, ENDING = "trips", ".jsonl"
-FORMAT = 1
+FORMAT = 2  # Format 1 lacks the `identity`.
 MAX_TRIPS = 16
 MAX_WAITING = 4
 BACKUP_BYTES = 65_536  # So much flash is left free for a backup.
@@ -39,18 +41,20 @@ class Trip:
     def __init__(self, number: int, head: "dict[str, Any]") -> None:
         self.number = number
         self.facts = {key: head[key] for key in _LISTED}
-        self.unsaved: bytes | None = None  # This is its file's content, until that is in flash.
+        self.facts["identity"] = head.get("identity", {})
+        self.unsaved: tuple[dict[str, Any], bytes] | None = None  # Its heading and samples, until they are in flash.
+        self.line: dict[str, Any] | None = None  # Its drive is reached so, and has yet to say which unit it is.
         self.age_ms: int | None = None  # It is unknown for a trip from before the bridge last started.
         self.present = False
 
-    def is_of(self, line: "dict[str, Any]") -> bool:
+    def is_at(self, line: "dict[str, Any]") -> bool:
         return (self.facts["family"], self.facts["address"]) == (line["family"], line["address"])
 
 
 def _spare(trips: list[Trip]) -> Trip:
     """The oldest of the drive that has the most, so that one drive that keeps tripping pushes out only its own."""
-    counts = [sum(other.is_of(trip.facts) for other in trips) for trip in trips]
-    return trips[counts.index(max(counts))]
+    keys = [units.unit_of(trip.facts) for trip in trips]
+    return trips[keys.index(max(keys, key=keys.count))]
 
 
 class Store:
@@ -77,7 +81,7 @@ class Store:
         try:
             with self._storage.read(_path(number)) as file:
                 head = json.loads(file.readline())
-            if head["format"] == FORMAT:
+            if head["format"] in (1, FORMAT):
                 self._trips.append(Trip(number, head))
         except (OSError, ValueError, KeyError, TypeError):
             self._damaged.append(_path(number))
@@ -104,7 +108,7 @@ class Store:
         head = {"format": FORMAT, "drive": line["name"], "family": line["family"], "address": line["address"]}
         head.update({"date": self._bridge.date(), "fault": fault, "columns": columns, "crc32": crc32(samples)})
         trip = Trip(self._last_number + 1, head)
-        trip.unsaved = jsontext.dumps(head).encode() + b"\n" + samples
+        trip.unsaved, trip.line = (head, samples), line
         self._tell_time()
         self.end_trip(line)
         trip.age_ms, trip.present = 0, True
@@ -117,11 +121,22 @@ class Store:
     def end_trip(self, line: "dict[str, Any]") -> None:
         """The drive is no longer in the trip that was recorded last."""
         for trip in self._trips:
-            trip.present = trip.present and not trip.is_of(line)
+            trip.present = trip.present and not trip.is_at(line)
+
+    async def _identify(self) -> None:
+        """A trip belongs to the unit that had it. That is asked once, while it has only just answered."""
+        for trip in self._waiting():
+            if trip.line:
+                try:
+                    trip.facts["identity"] = await units.identify(self._bridge.drives.reach(trip.line))
+                except BridgeError:
+                    pass  # The trip is then listed for any drive at its address.
+                trip.line = None
 
     async def _work(self) -> None:
         while True:
             try:
+                await self._identify()
                 self._tell_time()
                 if self._wear_ms < MAX_TRIPS * WEAR_MS:
                     await self._save_one()
@@ -165,8 +180,10 @@ class Store:
         while self._damaged:
             storage.remove(self._damaged.pop())
         if trip.unsaved and not self._lacks(BACKUP_BYTES + FILE_BYTES * (not self._saved())):
+            head, samples = trip.unsaved
             with storage.draft(_path(trip.number)) as file:
-                file.write(trip.unsaved)
+                file.write(jsontext.dumps(dict(head, identity=trip.facts["identity"])).encode() + b"\n")
+                file.write(samples)
             storage.publish(_path(trip.number))
             trip.unsaved = None
             self._wear_ms += WEAR_MS
@@ -186,12 +203,17 @@ class Store:
 
     def _describe(self, trip: Trip) -> "dict[str, Any]":
         age_s = None if trip.age_ms is None else trip.age_ms // 1000
-        return dict(trip.facts, trip=trip.number, age_s=age_s, saved=not trip.unsaved, present=trip.present)
+        listed = {key: trip.facts[key] for key in _LISTED}
+        return dict(listed, trip=trip.number, age_s=age_s, saved=not trip.unsaved, present=trip.present)
 
-    def listing(self, line: "dict[str, Any] | None" = None) -> "list[dict[str, Any]]":
-        """The trips of one drive or of all, newest first."""
+    async def listing(self, drive: "Drive | None" = None) -> "list[dict[str, Any]]":
+        """The trips of the unit that answers as this drive, or of all, newest first."""
+        trips = [trip for trip in reversed(self._trips) if not drive or units.may_be_of(trip.facts, drive.line)]
+        if drive and trips:
+            now, _ = await units.identify_or_recall(drive, trips[0].facts)
+            trips = [trip for trip in trips if units.verdict_on(trip.facts, drive, now) != units.NO]
         self._tell_time()
-        return [self._describe(trip) for trip in reversed(self._trips) if not line or trip.is_of(line)]
+        return [self._describe(trip) for trip in trips]
 
     def _find(self, number: int) -> Trip:
         for trip in self._trips:
@@ -203,12 +225,11 @@ class Store:
         """The trip with its `columns`, and each sample as JSON."""
         trip = self._find(number)
         try:
-            content = trip.unsaved
-            if not content:
+            if trip.unsaved:
+                head, samples = trip.unsaved
+            else:
                 with self._storage.read(_path(number)) as file:
-                    content = file.read()
-            first, _, samples = content.partition(b"\n")
-            head = json.loads(first)
+                    head, samples = json.loads(file.readline()), file.read()
             if head["crc32"] != crc32(samples):
                 raise ValueError
             self._tell_time()

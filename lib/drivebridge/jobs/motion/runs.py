@@ -171,8 +171,11 @@ class Motion:
                         raise
                 await self._await_others(drive)
 
-    async def repay(self, loan: "Loan", line: "dict[str, Any]", attempts: int = 3) -> None:
-        """Take a run's enable out and give its loan back, if the drive that answers is the one that it is with."""
+    async def repay(self, loan: "Loan", line: "dict[str, Any]", attempts: int = 3, vouched: bool = False) -> None:
+        """Take a run's enable out and give its loan back, if the drive that answers is the one that it is with.
+
+        `vouched`: a user has said that it is.
+        """
         stop = self._new_stop(line)
         drive, control = stop.drive, stop.control
         drive.link.attempts = attempts
@@ -186,10 +189,11 @@ class Motion:
             if not loan.for_run:
                 await selector_loan.repay(drive, loan)
                 return
-            verdict = await loans.recognise(control, loan)
-            await control.poll()
-            if verdict == loans.BORROWED and not await control.enables(await control.read_words()):
-                stop.move(STOOD)
+            verdict = await loans.recognise(control, loan, vouched)
+            if verdict == loans.BORROWED:
+                await control.poll()
+                if not await control.enables(await control.read_words()):
+                    stop.move(STOOD)
             unless_taken()
         except BridgeError as error:
             if error.code != "cancelled":
@@ -201,10 +205,8 @@ class Motion:
             await _until(self._launch(stop), stop.is_settled)
             if stop.failure:
                 raise stop.failure
-        elif verdict == loans.UNTOUCHED and loan.inherited:
-            self.drives.loans.close(loan)
-        elif control.output_on:
-            loan.searches = min(loan.searches, 1)  # Further looks would feed the watchdog of somebody else's motor.
+        else:  # Further looks would arm or feed the watchdog of somebody else's drive.
+            self.drives.loans.stop_seeking(loan)
 
     async def start(self, request: "Request") -> "dict[str, Any]":
         drive = request.drive()

@@ -1,8 +1,8 @@
 """Giving back the setting that selects a trip in a drive's fault history."""
 
+from ...drives import units
 from ...drives.interface.control import control_of
 from ...errors import BridgeError
-from .loans import nameplate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,16 +15,16 @@ async def give_back(control: "Control", loan: "Loan") -> None:
     """Only to the same drive. A value that no walk writes is somebody's choice, and stays."""
     drive, (selector, own, last) = control.drive, loan.settings[0]
     loans = drive.drives.loans
-    loan.elsewhere = await nameplate(control) != loan.nameplate
-    if loan.elsewhere:
-        loan.searches = min(loan.searches, 1)  # Further looks would arm the watchdog of somebody else's drive.
+    is_elsewhere = units.compare(loan.identity, await units.identify(drive)) == units.NO
+    if is_elsewhere:
+        loans.stop_seeking(loan)
     elif own != (held := await drive.get(selector)) and held <= last:
         drive.station.temporaries = [(selector, own)]
         await control.put(selector, own)
         if await drive.get(selector) != own:
             raise BridgeError("refused", f"{drive.known(selector)} did not take its value.")
     drive.station.temporaries = []
-    if not loan.elsewhere:
+    if not is_elsewhere:
         loans.close(loan)
         # A note that lingered would undo a later choice at the keypad, after a power cut.
         if not any(station.run for station in drive.drives.stations.values()):

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 POLL_MS = 40
 SLOW_POLL_MS = 400  # Such a poll has waited for a late reply to pass.
 MS_PER_OTHER_MOTOR = 50  # Without it, the frames for several motors would fill the line.
-SILENT_MS = 1000  # After this long without a reply, another drive may be on the cable.
+SILENT_MS = 1000  # After this long without a reply, the drive is looked at before it gets another word.
+SWAP_MS = 3000  # It takes this long to carry the cable to another drive.
 STOP_SILENT_MS, STOP_ATTEMPTS = 2000, 3
 NOT_SLOWING_MS = 2500
 STANDSTILL_MS = 600  # This long at zero speed is enough, if the drive says that it is stopping.
@@ -52,7 +53,8 @@ class Stop(Life):
         control, link = self.control, self.drive.link
         link.priority = STOP if self.state == ENDING else KEEP_ALIVE
         if self.loan and self.doubted:
-            self.verdict, self.doubted = await loans.recognise(control, self.loan), False
+            in_sight = self.since(self._heard) < SWAP_MS
+            self.verdict, self.doubted = await loans.recognise(control, self.loan, in_sight), False
         if not self.loan or self.verdict != loans.BORROWED:
             control.order = None  # This drive has never had it, or has restarted since.
         if self.verdict == loans.BORROWED or self.is_awaited:

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 
+from ...drives.loan_notes import SEARCHES
 from ...errors import BridgeError
 from .runs import Motion
 
@@ -14,7 +15,9 @@ if TYPE_CHECKING:
     from ...drives.stations import Station
 
 PERIOD_MS = 5000
-LINGER_MS = 300_000  # A note outlasts its loan by this long, so that a series of jogs writes the flash twice.
+LINGER_MS = 2000  # A note outlasts its loan by this long, so that a quick series of jogs writes the flash twice.
+LONGEST_LINGER_MS = 8000  # It waits up to this long for other motors to stop, as a flash write could delay a stop.
+STEP_MS = 500
 
 
 class Upkeep:
@@ -23,6 +26,7 @@ class Upkeep:
         self._loans = bridge.drives.loans
         self._task: asyncio.Task[None] | None = None
         self._search: asyncio.Task[None] | None = None
+        self._saving: asyncio.Task[None] | None = None
 
     def start(self) -> None:
         if not self._task:
@@ -30,63 +34,103 @@ class Upkeep:
 
     async def close(self, new_loop: bool) -> None:
         """When the bridge shuts down, after its motors. `new_loop`: the tasks of the old one will never run again."""
-        for task in () if new_loop else (self._task, self._search):
+        for task in () if new_loop else (self._task, self._search, self._saving):
             if task:
                 task.cancel()
-        await self._save()
+        await self.save()
 
     async def _work(self) -> None:
-        loans, clock = self._loans, self._bridge.clock
+        """Searching and saving have a task each, so that neither waits for the other."""
+        loans = self._loans
         while True:
             try:
                 loans.changed.clear()
-                sought = [loan for loan in loans.all if loan.open and loan.searches]
-                unanswered: list[Station] = []
-                for loan in sought:
-                    self._search = asyncio.create_task(self._look_for(loan, unanswered))
-                    await self._search
-                    self._search = None
-                if not 0 <= clock.ticks_diff(clock.ticks_ms(), loans.changed_at) < LINGER_MS:
-                    await self._save()
-                await (clock.sleep_ms(PERIOD_MS) if sought or loans.stale else loans.changed.wait())
+                if not self._saving and loans.is_stale():
+                    self._saving = asyncio.create_task(self._save_soon())
+                if not self._search and any(loan.searches for loan in loans.all):
+                    self._search = asyncio.create_task(self._search_once())
+                await loans.changed.wait()
             except MemoryError:
                 gc.collect()
                 await asyncio.sleep(1)
+
+    async def _save_soon(self) -> None:
+        clock = self._bridge.clock
+        try:
+            for waited in range(STEP_MS, LONGEST_LINGER_MS + 1, STEP_MS):
+                await clock.sleep_ms(STEP_MS)
+                if not self._loans.is_stale() or (waited >= LINGER_MS and not self._bridge.moving):
+                    break
+            await self.save()
+        except MemoryError:
+            gc.collect()
+        self._saving = None
+        self._loans.changed.set()
+
+    async def save(self) -> None:
+        """Take the loans that have gone back out of flash now."""
+        try:
+            if self._loans.is_stale():
+                await self._loans.save()
+        except BridgeError:
+            pass  # The file stays stale, so it is tried again.
+
+    async def _search_once(self) -> None:
+        try:
+            unanswered: list[Station] = []
+            for loan in self._loans.all:
+                if loan.searches:
+                    await self._look_for(loan, unanswered)
+            await self._bridge.clock.sleep_ms(PERIOD_MS)
+        except MemoryError:
+            gc.collect()
+            await asyncio.sleep(1)
+        self._search = None
+        self._loans.changed.set()
 
     async def _look_for(self, loan: "Loan", unanswered: "list[Station]") -> None:
         """The drive may still hold an enable, on which a reset at its keypad would restart the motor.
 
         An older loan could fit the drive too, so it waits until the newer ones at its address have had their answer.
         """
-        bridge = self._bridge
+        bridge, line = self._bridge, loan.line
+        saved = [each for each in bridge.settings["drives"] if each["address"] == line["address"]]
+        for each in () if loan.sought else saved:  # Its line settings may have changed since.
+            line = each if each["family"] == line["family"] else line
         try:
-            drive = bridge.drives.reach(loan.line)
-            station = drive.station
+            station = bridge.drives.reach(line).station
             if station.run or station.claimed or bridge.bus.other_master():
                 unanswered.append(station)
                 return
             if station not in unanswered:
                 unanswered.append(station)
-                await bridge.shared(Motion).repay(loan, loan.line, 1)
+                await bridge.shared(Motion).repay(loan, line, 1)
                 unanswered.remove(station)
         except (BridgeError, MemoryError):
             pass  # The next look tries again.
         if loan.open and loan.searches:
+            # Its watchdog has run out between two looks, and a drive of another make is waiting to be polled.
+            if loan.searches < SEARCHES and any(each["family"] != line["family"] for each in saved):
+                loan.unheld = True
             loan.searches -= 1
             if not loan.searches:
-                self._loans.mark_stale()
-
-    async def _save(self) -> None:
-        if self._loans.stale and not self._bridge.moving:
-            try:
-                await self._loans.save()
-            except BridgeError:
-                self._loans.mark_stale()
+                self._loans.stop_seeking(loan)
 
     async def settle(self, drive: "Drive") -> None:
         """Before work that changes or copies a drive: give back what an earlier run has left in it."""
         drives = self._bridge.drives
-        if any(loan.open for loan in drives.loans_at(drive.station)):
+        if drives.loans_at(drive.station):
             runs = [station.run for station in drives.overlapping(drive.station) if station.run]
             if not any(run.ticket or run.is_awaited for run in runs):
                 await self._bridge.shared(Motion).tidy(drive)
+
+    async def return_doubtful(self, drive: "Drive") -> None:
+        """After `settle`: a user has said that this is the drive which a doubtful loan is with."""
+        for loan in doubtful_loans(drive)[:1]:
+            await self._bridge.shared(Motion).repay(loan, drive.line, vouched=True)
+            await self.settle(drive)
+
+
+def doubtful_loans(drive: "Drive") -> "list[Loan]":
+    loans = drive.drives.loans_at(drive.station)
+    return [loan for loan in loans if loan.doubtful and loan.line["family"] == drive.family]

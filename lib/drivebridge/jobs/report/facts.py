@@ -1,8 +1,8 @@
 """What a report says. The drive is read once, before the first piece, and nothing is written to it."""
 
 from ...errors import BridgeError
-from ..changes.record import Record
-from ..changes.warning import not_handed_back
+from ..changes.history import History
+from ..changes.warning import reminders
 from ..live.fault_history import read_faults
 from ..live.status import advised, read_status
 from ..live.trip_store import Store
@@ -24,7 +24,7 @@ class Facts:
         self.drive.require_answers()
         self.date: str | None = request.args.get("date") or bridge.date()
         self.store = bridge.shared(Store)
-        self.changes = bridge.shared(Record).of(self.drive.line)
+        self._bridge = bridge
         self.unread: list[str] = []
 
     async def read(self) -> None:
@@ -32,12 +32,15 @@ class Facts:
         self.identity = await self._part("model", drive.identify())
         self.status = await self._part("state", self._status())
         self.history = await self._part("fault history", read_faults(drive))
-        self.trips = self.store.listing(drive.line)
+        self.trips = await self.store.listing(drive)
+        record = History(self._bridge, drive)
+        await record.look()
+        self.changes = record.changes()
+        self._warnings = await reminders(self._bridge, drive) + record.notes()
 
     def warnings(self) -> list[str]:
-        fixes = [change for change in self.changes if change.get("fix")]
         lacking = [f"This report lacks what could not be read: {', '.join(self.unread)}."] if self.unread else []
-        return lacking + ([not_handed_back(self.drive, fixes)] if fixes else [])
+        return lacking + self._warnings
 
     async def _status(self) -> "dict[str, Any]":
         return await advised(self.drive, await read_status(self.drive))

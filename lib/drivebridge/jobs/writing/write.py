@@ -2,8 +2,10 @@
 
 import asyncio
 
+from ...drives.interface.storing import STILL_AT_WORK, once_applied
 from ...drives.tables.catalog import ACCESS
 from ...errors import LINE_ERRORS, BridgeError
+from .side_effects import linked_rows
 from .start_risk import refuse_a_start, remove_unnoted_enable
 
 TYPE_CHECKING = False
@@ -55,6 +57,8 @@ class Writing:
         self.confirm = confirm
         self.notes: list[str] = []
         self.before_send: Callable[[Row, Raw], Awaitable[None]] | None = None  # It sees each value that passes `check`.
+        # For each row that `put_and_watch` has written: the others that changed with it, their old and new values.
+        self.dragged: dict[Row, list[tuple[Row, Raw, Raw]]] = {}
 
     async def __aenter__(self) -> "Writing":
         await self.drive.drives.claim(self.drive.station)
@@ -100,13 +104,14 @@ class Writing:
         if not self.confirm and self._has_idle_motor() and any(row.has(*MAY_START) for row, _ in items):
             await refuse_a_start(self.drive, items)
 
-    async def _forget_loans(self, row: "Row") -> None:
-        """From now on this value is the user's, even if it is the one that a run would lend."""
+    async def _heed_loans(self, row: "Row", raw: "Raw") -> None:
+        """From now on this value is the user's, even if it is one that an earlier run has lent."""
         drives = self.drive.drives
         for loan in drives.loans_at(self.drive.station):
-            if any(row.index == setting[0] for setting in loan.changes()) and not (loan.open and loan.elsewhere):
-                loan.open = False
-                await drives.loans.save()
+            if loan.unheld and (row.index, raw) in [(index, lent) for index, _, lent in loan.changes()]:
+                loan.imitated = True
+        if (row.has("guard") or row.index == self.drive.watchdog_mark[0]) and drives.loans.is_stale():
+            await drives.loans.save()
 
     def spare_eeprom(self, row: "Row") -> None:
         """Count a persistent write, and refuse it if a script seems to be wearing the cell out."""
@@ -148,7 +153,7 @@ class Writing:
         lost = None
         if not sent:
             await self.check(row, raw)
-            await self._forget_loans(row)
+            await self._heed_loans(row, raw)
             drive.link.unanswered = False
             try:
                 stored = await drive.write(row, raw, self.persist, row.needs_confirm())
@@ -178,14 +183,16 @@ class Writing:
                 before, back = back, await drive.read(row)
                 if back == before:
                     break
+            if not _is_same(back, raw) and (not lost or _is_at_work(drive, lost)):
+                back = await once_applied(drive, row, raw, back)
         except BridgeError as error:
             unknown = _unknown(row, lost or error)
             if not lost and "verify" in drive.arguments:
                 unknown.message += ' If this register cannot be read, write it with "verify": false.'
             raise unknown from None
-        if lost and lost.code != "refused" and not _is_same(back, raw):
+        if lost and (lost.code != "refused" or _is_at_work(drive, lost)) and not _is_same(back, raw):
             raise _unknown(row, lost)
-        if not _is_same(back, raw) or (lost and _may_stand(drive, lost)):
+        if not _is_same(back, raw) or (lost and _may_stand(drive, lost) and not _is_at_work(drive, lost)):
             cause, details = (
                 (lost.message, lost.details) if lost else ("The drive took the write, but not as sent.", {})
             )
@@ -193,12 +200,44 @@ class Writing:
             raise BridgeError("refused", message, **dict(details, value=row.value(back), raw=back))
         return dict(row.result(back), stored=stored)
 
+    async def put_and_watch(self, row: "Row", raw: "Raw") -> "dict[str, Any]":
+        """`put`, and find out which other settings the drive changes with this one."""
+        drive = self.drive
+        others = await linked_rows(drive, row)
+        if not others:
+            return await self.put(row, raw)
+        before = await drive.read_many(others)
+        stored = "ram"
+        try:
+            result = await self.put(row, raw)
+            stored = result["stored"]
+            return result
+        finally:
+            guard, drive.guard = drive.guard, None  # The record must be true for a client that has gone, too.
+            try:
+                await self._note_dragged(row, others, before, stored)
+            except BridgeError:
+                self.note(f"The bridge could not see whether other settings have changed with {row}.")
+            drive.guard = guard
+
+    async def _note_dragged(self, row: "Row", others: "list[Row]", before: "list[Raw]", stored: str) -> None:
+        dragged = []
+        for other, old, new in zip(others, before, await self.drive.read_many(others)):
+            if isinstance(new, BridgeError) and not isinstance(old, BridgeError):
+                raise new
+            if old != new and not isinstance(old, BridgeError):
+                await self.drive.prepare((other,))
+                dragged.append((other, old, new))
+                self._remember(other, stored)
+                self.note(f"The drive has also changed {other} from {other.words(old)} to {other.words(new)}.")
+        self.dragged[row] = dragged
+
     def _remember(self, row: "Row", stored: str) -> None:
         station = self.drive.station
         if stored == "eeprom" or not self.drive.can_store:
             station.ram_only.pop(row.index, None)
         elif not row.has("volatile") and (len(station.ram_only) < MAX_RAM_RECORDS or row.has("guard", "control")):
-            station.ram_only[row.index] = True
+            station.ram_only[row.index] = not self.persist
         station.temporaries = [each for each in station.temporaries if each[0] != row.index]
 
     async def _after_action(self, row: "Row", lost: BridgeError | None) -> "Raw":
@@ -250,6 +289,10 @@ def _may_stand(drive: "Drive", error: BridgeError) -> bool:
     """Whether a write that was refused so may have changed the value all the same."""
     code = error.details.get("drive_code")
     return error.code == "refused" and (code is None or code in drive.doubtful_refusals)
+
+
+def _is_at_work(drive: "Drive", error: BridgeError) -> bool:
+    return error.details.get("drive_code") == STILL_AT_WORK and STILL_AT_WORK in drive.doubtful_refusals
 
 
 def _is_same(back: "Raw", raw: "Raw") -> bool:
