@@ -78,7 +78,7 @@ def test_a_scale_and_a_range_apply_to_the_number():
     bits = bits_of("1234.5")
     assert str(floats.value(bits, (1, 1000))) == "1.2345"
     assert floats.to_bits(exact.parse("1.2345"), (1, 1000), "") == bits
-    floats.check(bits, (1, 1000), [(0, exact.parse("1.2345"), 1)], "")
+    floats.check(bits, floats.value(bits, (1, 1000)), [(0, exact.parse("1.2345"), 1)], "")
     for outside in (bits + 1, bits_of("nan"), -1):
         with pytest.raises(BridgeError):
-            floats.check(outside, (1, 1000), [(0, exact.parse("1.2345"), 1)], "")
+            floats.check(outside, floats.value(outside, (1, 1000)), [(0, exact.parse("1.2345"), 1)], "")

@@ -55,7 +55,7 @@ def test_the_quick_json_is_the_result(sample):
 @every_family
 def test_a_raw_count_has_no_unit_and_no_labels(sample):
     for row in catalog(sample.family).rows():
-        assert row.type or row.unscaled, row
+        assert row.type or row.unscaled or row.cell(5), row
         assert not row.unscaled or (not row.cell(UNIT) and row.text(1) is None), row
 
 

@@ -170,7 +170,7 @@ def test_a_run_keeps_its_profile_and_its_registers(rig):
     add(bench, "other", "address,name,access\nline,9600 8N2\n0x2001,Number,rw\n")
     bench.ok("run", drive="mine:1", hz=5, hold_ms=10000)
     assert bench.error("profile", action="remove", name="mine")["code"] == "busy"
-    assert bench.error("write", drive="other:1", param="Number", value=5000)["code"] == "busy"
+    assert bench.error("write", drive="other:1", param="Number", value=5000, confirm=True)["code"] == "busy"
     assert bench.error("write", drive="mine:1", param="Silence", value=0)["code"] == "busy"
     assert bench.error("write", drive="mine:1", param="Speed", value=50, confirm=True)["code"] == "forbidden"
     bench.line.cut = True
@@ -251,7 +251,7 @@ WATCHED = {
     "abb_acs355": ({3: 0x0337, 102: 0xFF01}, "-25.5", {3: 8, 400: 2}, "DC link overvoltage"),
     "yaskawa_v1000": ({0x20: 7, 0x24: 2550}, "-25.5", {0x20: 8, 0x21: 4}, "Fault: Drive overload"),
     "siemens_v20": ({109: 0x4237, 23: 2550}, "25.5", {109: 8, 54: 72}, "Unlisted fault 72"),
-    "optidrive_e3": ({5: 0x0041, 6: 255}, "25.5", {5: 0x0302}, "Tripped: see the keypad for the cause"),
+    "optidrive_e3": ({5: 0x0041, 6: 255}, "25.5", {5: 0x0302}, "Unlisted fault 3"),
 }
 
 

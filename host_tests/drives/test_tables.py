@@ -12,10 +12,10 @@ from drivebridge_tools.install import sources
 from families import every_family
 
 KNOWN_FLAGS = {"action", "control", "link", "motion", "guard", "volatile", "stopped", "sets", "later", "rated"}
-KNOWN_FLAGS |= {"steers", "restarts", "input", "unlisted"}
+KNOWN_FLAGS |= {"steers", "restarts", "input", "unlisted", "signed"}
 
 
-@pytest.mark.parametrize(("family", "rows"), [("movitrac31", 315), ("movidrive", 355), ("bonfiglioli", 59)])
+@pytest.mark.parametrize(("family", "rows"), [("movitrac31", 315), ("movidrive", 355), ("bonfiglioli", 172)])
 def test_row_counts(family, rows):
     assert len(list(catalog(family).rows())) == rows
 

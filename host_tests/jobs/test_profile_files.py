@@ -36,7 +36,9 @@ SAVED = {
     .replace("\n20,", "\n14,")
     .replace("\n21,", "\n15,")
     .replace("\n30,", "\n1E,"),
-    "other columns, reversed": "".join(",".join(["x", *line.split(",")[::-1]]) + "\n" for line in PLAIN.splitlines()),
+    "other columns, reversed": "".join(
+        ",".join(["see the manual", *line.split(",")[::-1]]) + "\n" for line in PLAIN.splitlines()
+    ),
     "scales with their units": PLAIN.replace("0.01,Hz", ",0.01 Hz").replace("0.1,s", "0.1s,").replace("0.1,%", "/10,%"),
     "line breaks in the heading": '5" pump\n'
     + PLAIN.replace("Type", '"Data\ntype"').replace("Address", '"Modbus\naddress"'),
@@ -69,7 +71,9 @@ def test_numbering_is_never_guessed_silently(rig):
 @pytest.mark.parametrize(
     ("row", "cell", "words"),
     [
-        ("210A,X,u16,1,,r", "A7", "no address"),
+        ("210Q,X,u16,1,,r", "A7", "no address"),
+        ("40 bits 8-16,X,u16,1,,r", "A7", "a part must lie within"),
+        ("40 bits 8-x,X,u16,1,,r", "A7", "no part"),
         ("70000,X,u16,1,,r", "A7", "0 to 65535"),
         ("31,X,u16,1,,r", "A7", "earlier row"),
         ("40,,u16,1,,r", "B7", "name"),
@@ -119,7 +123,7 @@ def test_what_is_no_profile_is_refused(rig, content):
 
 
 def test_a_later_format_is_refused(rig):
-    assert refusal(rig(), PLAIN + "format,2\n")["code"] == "unsupported"
+    assert refusal(rig(), PLAIN + "format,3\n")["code"] == "unsupported"
 
 
 @pytest.mark.parametrize(("name", "code"), [("../x", "bad_request"), ("a:1", "bad_request"), ("pdrive", "forbidden")])

@@ -93,7 +93,7 @@ def drive():
 
 def test_tables():
     table = parameters("bonfiglioli")
-    assert len(table) == 59
+    assert len(table) == 172
     assert (table[484].type, table[484].lowest, table[484].highest, table[484].access) == ("i32", -99999, 99999, "w")
     assert (table[413].highest, table[412].default, table[434].default, table[900].default) == (10000, 44, 3, -1)
     assert (table[415].type, table[415].spans) == ("", ())
@@ -102,7 +102,7 @@ def test_tables():
     }
     assert flagged == {
         "motion": {18, 410, 484, 524},
-        "control": {68, 69, 412},
+        "control": {62, 63, 66, 67, 68, 69, 70, 72, 73, 75, 76, 83, 84, 412, 440, 452, 474, 620, *range(790, 796)},
         "link": {10, 394, 395, 900},
         "guard": {30, 392, 413, 414, 434},
     }

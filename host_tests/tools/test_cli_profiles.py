@@ -46,11 +46,31 @@ def test_check_names_every_mistake_and_needs_no_bridge(shell, monkeypatch):
     assert re.findall(r"cell (\w+)", shell.stderr) == ["C3", "F6"]
 
 
+def test_a_question_is_answered_in_the_same_command(shell):
+    Path("p.md").write_text(
+        "| Address | Name | Gain | R/W |\n|---|---|---|---|\n| 1 | Top | 10 | RW |\n| x | Odd | 1 | R |\n"
+    )
+    assert "Gain\t?\t10" in shell("profile check p.md --skip-bad-rows", 1)
+    assert '--column "Gain=scale" or "Gain=divisor"' in shell.stderr
+    assert "holding 1\tTop\tu16\t0.1" in shell("profile check p.md --column Gain=divisor --skip-bad-rows")
+    assert "Left out: Row 4" in shell.stderr
+    shell("profile add mine p.md --column Gain=divisor --skip-bad-rows")
+    assert "Top" in shell("profile settings mine")
+    shell("profile settings mine --all", 1)
+    assert "settings: 1" in shell("profile settings mine Top")
+    assert "Top" not in shell("profile settings mine")
+
+
+def test_check_shows_a_drives_values(shell):
+    Path("p.csv").write_text("extends,bonfiglioli\naddress,name,unit,range\n420,Acceleration,Hz/s,0.00..9999.99\n")
+    assert "rw\t10 Hz/s" in shell("profile check p.csv bonfiglioli:1 --demo")
+
+
 def test_the_manuals_examples_are_profiles(shell):
     profile = ""
     abilities = []
     for rows in re.findall(r"```csv\n(.*?)```", (MANUAL / "add-your-own-drive.md").read_text(), re.DOTALL):
         profile += rows
         Path("p.csv").write_text(profile)
-        abilities.append(json.loads(shell("profile add mine p.csv --json"))["can"])
+        abilities.append(json.loads(shell("profile add mine p.csv --column Gain=divisor --json"))["can"])
     assert abilities == [[], ["status"], ["status", "stop", "reset", "run"]]

@@ -62,6 +62,12 @@ def ratio(number: "Number") -> "Ratio":
     return (number.digits, 10**number.places) if isinstance(number, Exact) else (number, 1)
 
 
+def plus(number: "Number", other: "Number", sign: int = 1) -> "Number":
+    """With a `sign` of -1 it is their difference."""
+    (top, bottom), (other_top, other_bottom) = ratio(number), ratio(other)
+    return scaled(top * other_bottom + sign * other_top * bottom, (1, bottom * other_bottom))
+
+
 def nearest(top: int, bottom: int) -> int:
     """The whole number nearest to top / bottom; halves go away from zero."""
     size = (2 * abs(top) + abs(bottom)) // (2 * abs(bottom))

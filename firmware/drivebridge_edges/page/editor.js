@@ -3,7 +3,7 @@
 import { el, figure, fill, joined, known, dateNow, numberOf, quantity, reading } from "./dom.js";
 import { readOnly, request } from "./link.js";
 import { registerChoice } from "./registers.js";
-import { attempt, checkbox, confirmed, facts, field, hint, input, notes, notice } from "./widgets.js";
+import { ask, attempt, button, checkbox, confirmed, facts, field, hint, input, notes, notice } from "./widgets.js";
 import { problem, row, select, slot, withdraw } from "./widgets.js";
 
 const STORED = {
@@ -16,6 +16,7 @@ const CAUTIONS = {
   control: "This decides who may start the motor.",
   link: "Changing this can cut the link to the drive.",
   motion: "This is a control word or setpoint: use Jog.",
+  unknown: "The profile does not say that this is a plain setting. It could start the motor.",
   stopped: "The drive takes this only with its output off.",
 };
 const RAW_COUNT = "The bridge does not know this number's scale or meaning, and cannot check it.";
@@ -35,8 +36,8 @@ function limits(parameter) {
 }
 
 // Some parameters name a few values and take any other in their range too.
-function onlyChoices({ choices, min, max, step }) {
-  return choices && (!known(min) || (max - min) / (step || 1) < choices.length);
+function onlyChoices({ choices, min, max, step, special_values }) {
+  return choices && !special_values && (!known(min) || (max - min) / (step || 1) < choices.length);
 }
 
 // Gives the `control` that holds the value, and `aids` that fill it in.
@@ -69,7 +70,9 @@ function form(drive, parameter, onValue) {
   const unit = parameter.raw_count ? "raw count" : parameter.unit;
   const place = slot();
   const ramOnly = checkbox("Try it in RAM only");
-  const dataSet = flags.includes("sets") && select(DATA_SETS, { onchange: () => read() });
+  const dataSet = select(DATA_SETS, { onchange: () => read() });
+  const dataSets = field("Data set", dataSet);
+  dataSets.hidden = !flags.includes("sets");
   const unverified = checkbox("Do not read it back");
   const register = registerChoice(drive, () => {
     fill(place);
@@ -82,7 +85,16 @@ function form(drive, parameter, onValue) {
   async function fetchValue() {
     const result = await request("read", target());
     onValue(result);
-    return Array.isArray(result.value) ? result.value[dataSet.value - 1] : result.value;
+    if (!Array.isArray(result.value)) return result.value;
+    dataSets.hidden = false;
+    return result.value[dataSet.value - 1];
+  }
+
+  // Where the table does not say, a drive shows that a parameter has data sets by giving one of them.
+  async function findDataSets() {
+    if (parameter.type || !dataSets.hidden || !writable) return;
+    await request("read", { ...target(), set: 2 });
+    dataSets.hidden = false;
   }
 
   async function read() {
@@ -102,16 +114,16 @@ function form(drive, parameter, onValue) {
   const onsubmit = attempt(place, async () => {
     // Typed text goes as it is, so that the bridge sees every digit. A choice goes as a number: text could be a label.
     const value = control.tagName === "SELECT" ? Number(control.value) : control.value;
-    const args = { ...target(), value, ...(dataSet && { set: Number(dataSet.value) }) };
+    const args = { ...target(), value, ...(!dataSets.hidden && { set: Number(dataSet.value) }) };
     args.date = dateNow();
     if (ramOnly.box.checked) args.persist = false;
     if (unverified.box.checked) args.verify = false;
     const result = await confirmed(place, "write", args, "Write it");
     const which = joined([numberOf(parameter), args.set > 0 && `set ${args.set}`], ", ");
-    const now = known(result.value) ? `${which} is now ${reading(result)}.` : "Sent.";
+    const now = known(result.raw) ? `${which} is now ${reading(result)}.` : "Sent.";
     fill(place, notice("good", joined([now, STORED[result.stored]], " ")), notes(result));
-    if (dataSet) await fetchValue().catch(() => {});
-    else if (known(result.value) || args.verify === false) onValue(result);
+    if (!dataSets.hidden) await fetchValue().catch(() => {});
+    else if (known(result.raw) || args.verify === false) onValue(result);
   });
 
   // A question must never be about another value than the one in the field.
@@ -121,7 +133,16 @@ function form(drive, parameter, onValue) {
   }
 
   if (control.tagName === "SELECT") control.value = "";
-  read();
+  read()
+    .then(findDataSets)
+    .catch(() => {});
+  const mark = attempt(place, async () => {
+    await ask(place, `Are you sure that ${parameter.name} cannot start the motor?`, "Mark it");
+    await confirmed(place, "profile", { action: "settings", name: drive.family, indexes: [parameter.index] }, "Mark it");
+    marker.remove();
+    fill(place, notice("good", "It is a plain setting now."));
+  });
+  const marker = flags.includes("unknown") && button("Mark as a setting", mark);
   return el(
     "form.stack",
     { onsubmit, oninput },
@@ -130,12 +151,13 @@ function form(drive, parameter, onValue) {
     parameter.raw_count && hint(RAW_COUNT),
     notes(parameter),
     register?.element,
-    writable && dataSet && field("Data set", dataSet),
+    writable && dataSets,
     writable && [
       row(field(joined(["New value", unit], ", "), control), el("button.primary", "Write")),
       place,
       aids,
       register ? unverified : ramOnly,
+      marker,
     ],
     !writable && [parameter.access === "r" && hint("This value can only be read."), place],
   );

@@ -1,22 +1,22 @@
 // Drive profiles: what each can do, and adding, saving and removing your own.
 
 import { forgetCatalogue } from "./catalogue.js";
-import { download, el, fill, joined, plural, setText } from "./dom.js";
+import { download, el, fill, joined, known, plural, quantity, reading, setText } from "./dom.js";
 import { drives, refreshProfiles } from "./drives.js";
 import { readOnly, request } from "./link.js";
-import { ask, attempt, bullets, button, confirmed, field, forPeople, hint, iconButton, input, job } from "./widgets.js";
-import { notes, notice, select, slot, titled } from "./widgets.js";
+import { ask, attempt, bullets, button, checkbox, confirmed, field, forPeople, hint, iconButton, input } from "./widgets.js";
+import { job, named, notes, notice, problem, select, slot, titled } from "./widgets.js";
 import { asCsv } from "./workbook.js";
 
 const PIECE_BYTES = 1200;
-const ADDRESS_HEADING = /^\s*(modbus.?|logic\s*)?(addr|adr|reg)/i;
-const CHOOSE = "Choose a spreadsheet";
-const NUMBERINGS = [
-  ["", "not sure"],
-  ["0", "0"],
-  ["1", "1"],
-  ["40001", "40001"],
+const ADDRESS_HEADING = /^\s*(modbus.?|logic\s*)?(addr|adr|reg|no\.)/i;
+const OPTIONS = [
+  ["numbering", "First register is", "0", "1", "40001"],
+  ["table", "Table", "holding", "input", "coil", "discrete"],
+  ["word_order", "First word", "high", "low"],
+  ["addressing", "Addressing", "registers", "values"],
 ];
+const ANSWER = / Answer with the option.*/;
 
 async function changed(name) {
   forgetCatalogue(name);
@@ -24,53 +24,121 @@ async function changed(name) {
   await refreshProfiles();
 }
 
-async function upload(place, name, file, numbering) {
+// The answers go with the last piece, which is empty, so that they have room.
+async function upload(place, file, args, answers) {
   const bytes = new Uint8Array(await (await asCsv(file, ADDRESS_HEADING)).arrayBuffer());
-  for (let offset = 0; ; offset += PIECE_BYTES) {
+  for (let offset = 0; offset < bytes.length; offset += PIECE_BYTES) {
     const data = btoa(String.fromCharCode(...bytes.subarray(offset, offset + PIECE_BYTES)));
-    const args = { action: "add", name, offset, data, ...(numbering && { numbering: Number(numbering) }) };
-    if (offset + PIECE_BYTES >= bytes.length) return job(place, "Checking", "profile", { ...args, final: true });
     fill(place, notice("note", `Uploading… ${Math.round((100 * offset) / bytes.length)} %`));
-    await request("profile", args);
+    await request("profile", { ...args, offset, data });
   }
+  return job(place, "Checking", "profile", { ...args, ...answers, offset: bytes.length, data: "", final: true });
+}
+
+const messages = (findings) => bullets(findings.map(({ message }) => forPeople(message.replace(ANSWER, ""))));
+
+// Each column with a choice of its meaning above it. `answers` collects what the user chooses, by the column's letter.
+function columnChoices({ columns, meanings }, answers, onchange) {
+  const choices = columns.map(({ heading, letter, meaning, sample }) => {
+    const choice = select([["", "Choose…"], ...meanings.map((each) => [each, each])]);
+    choice.value = meaning ?? "";
+    choice.onchange = () => {
+      if (choice.value) answers[letter] = choice.value;
+      else delete answers[letter];
+      onchange();
+    };
+    return el("div", named(`Column ${heading}`, choice), titled(heading, sample));
+  });
+  return el("div.fields", choices);
+}
+
+function understood(row) {
+  const how = [`${row.table} ${row.address}`, row.type, `× ${quantity(row.scale, row.unit)}`];
+  how.push(row.offset && `offset ${row.offset}`, known(row.write_address) && `writes ${row.write_address}`, row.access);
+  return el("li.line", titled(row.name, joined(how)), el("b", row.error?.code ?? (known(row.raw) && reading(row))));
 }
 
 function uploader() {
-  const place = slot();
+  const [place, review] = [slot(), el("div.stack")];
   const name = input({ required: true, maxlength: 24 });
-  const numbering = select(NUMBERINGS);
-  const chooser = button(CHOOSE, () => picker.click());
-  const picker = el("input", { type: "file", onchange: showFile });
+  const options = OPTIONS.map(([key, label, ...values]) => {
+    const choice = select([["", "not sure"], ...values.map((each) => [each, each])], { onchange: check });
+    return { key, choice, element: field(label, choice) };
+  });
+  const skip = checkbox("Leave out rows with mistakes", check);
+  const live = checkbox("Show the chosen drive's values", check);
+  const chooser = button("Choose a spreadsheet", () => picker.click());
+  const fileName = hint();
+  const picker = el("input", { type: "file", onchange: takeFile });
+  let file, columns;
+  let work = Promise.resolve();
 
-  function showFile() {
-    const file = picker.files[0]?.name;
-    setText(chooser, file ?? CHOOSE);
-    if (file) name.value ||= file.replace(/\.\w+$/, "").replace(/\W+/g, "_").slice(0, 24);
+  function takeFile() {
+    const [chosen] = picker.files;
+    if (!chosen) return;
+    [file, columns] = [chosen, {}];
+    picker.value = ""; // A browser ignores the same choice twice, though the file may have been mended.
+    setText(fileName, file.name);
+    name.value ||= file.name.replace(/\.\w+$/, "").replace(/\W+/g, "_").slice(0, 24);
+    check();
+  }
+
+  function show(result) {
+    const left = result.skipped?.length > 0 && `${plural(result.skipped_rows, "row")} left out:`;
+    fill(
+      review,
+      result.meanings && columnChoices(result, columns, check),
+      result.rows?.length > 0 && el("ul.list", { "aria-label": "First rows" }, result.rows.map(understood)),
+      left && notice("note", left, messages(result.skipped)),
+    );
+  }
+
+  // Gives nothing if the file has mistakes.
+  async function send(action, name) {
+    const answers = { columns, skip_bad_rows: skip.box.checked };
+    for (const { key, choice } of options) {
+      if (choice.value) answers[key] = key === "numbering" ? Number(choice.value) : choice.value;
+    }
+    if (action === "check" && live.box.checked && drives.chosen) answers.drive = drives.chosen.name;
+    try {
+      const result = await upload(place, file, { action, name }, answers);
+      show(result);
+      return result;
+    } catch (error) {
+      show(error);
+      if (!error.mistakes) throw error;
+      fill(place, notice("bad", el("b", "Nothing was stored."), messages(error.mistakes)));
+    }
+  }
+
+  // The bridge takes one upload at a time.
+  const inTurn = (task) => (work = work.catch(() => {}).then(task));
+
+  function check() {
+    if (!file) return;
+    inTurn(async () => {
+      const result = await send("check", "profile");
+      if (result) fill(place, notice("good", `No mistakes in ${plural(result.registers, "register")}.`), notes(result));
+    }).catch((error) => fill(place, problem(error)));
   }
 
   const onsubmit = attempt(place, async () => {
-    if (!picker.files.length) return picker.click();
+    if (!file) return picker.click();
     const family = name.value.trim().toLowerCase();
+    await work.catch(() => {});
     if (drives.profiles.some((each) => each.name === family && !each.shipped)) {
       await ask(place, `The bridge has a profile ${family} already.`, "Replace it");
     }
-    try {
-      const result = await upload(place, family, picker.files[0], numbering.value);
-      await changed(family);
-      const stored = `Stored ${family}, with ${plural(result.registers, "register")}.`;
-      fill(place, notice("good", joined([stored, result.can.length > 0 && result.no_run], " ")), notes(result));
-    } catch (error) {
-      if (!error.mistakes) throw error;
-      const mistakes = bullets(error.mistakes.map(({ message }) => forPeople(message)));
-      fill(place, notice("bad", el("b", "Nothing was stored."), mistakes));
-    } finally {
-      // A browser refuses to read a file again once it has been mended.
-      picker.value = "";
-      showFile();
-    }
+    const result = await inTurn(() => send("add", family));
+    if (!result) return;
+    await changed(family);
+    const stored = `Stored ${family}, with ${plural(result.registers, "register")}.`;
+    fill(review);
+    fill(place, notice("good", joined([stored, result.can.length > 0 && result.no_run], " ")), notes(result));
   });
-  const fields = el("div.fields", field("Profile name", name), field("First register is", numbering));
-  return el("form.stack", { onsubmit }, chooser, fields, el("button.plain", "Add profile"), place);
+  const fields = el("div.fields", field("Profile name", name), options.map(({ element }) => element));
+  const adder = el("button.plain", "Add profile");
+  return el("form.stack", { onsubmit }, chooser, fileName, fields, skip, live, review, adder, place);
 }
 
 function item({ name, title, can, tried, shipped, error }) {
@@ -102,6 +170,6 @@ export function profilesCard(screen) {
   const show = () => fill(list, drives.profiles.map(item));
   screen.on("profiles", show);
   show();
-  const about = hint("A profile lists a Modbus drive's registers: address, name, type, scale, unit and access.");
+  const about = hint("Choose the maker's table of registers, and check what each column is taken for.");
   return el("details.card", el("summary", "Drive profiles"), el("div.stack", about, !readOnly() && uploader(), list));
 }

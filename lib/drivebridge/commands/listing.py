@@ -35,9 +35,17 @@ def describe(row: Row, brief: bool = False, scale_known: bool = True) -> "dict[s
     if brief:
         return entry
     entry.update(type=row.type or None, confirm=row.needs_confirm())
-    has_scale = row.type and not row.text_length() and (scale_known or not row.sized)
+    has_scale = (row.type or not row.unscaled) and not row.text_length() and (scale_known or not row.sized)
     if has_scale:
-        entry["scale"] = row.value(1)
+        entry["scale"] = row.step()
+    if row.offset:
+        entry["offset"] = row.offset
+    if row.part:
+        entry["part"] = [row.part[0], sum(row.part) - 1]
+    if row.address != row.index:
+        entry["address"] = row.address
+    if row.specials():
+        entry["special_values"] = True
     if spans := row.spans():
         entry.update(min=spans[0][0], max=spans[-1][1])
         if len(spans) > 1:
@@ -71,7 +79,7 @@ def fact(row: Row, what: str) -> "dict[str, Any]":
     """The answer to `read` with `what`, for a drive that cannot tell."""
     entry = describe(row)
     codes = [code for code, _ in row.labels(CHOICES)]
-    if codes and "min" not in entry:
+    if row.has_codes() and codes and "min" not in entry:
         entry.update(min=min(codes), max=max(codes))
     if what == "attributes" and row.listed:
         entry[what] = {"access": entry["access"], "flags": entry.get("flags", [])}
@@ -141,7 +149,7 @@ async def _fill_in_order(page: _Page, table: "Catalog", bookmark: Bookmark) -> i
     for count, (at, line) in enumerate(table.params.lines(place), 1):
         if not count % LINES_PER_TURN:
             await asyncio.sleep(0)
-        if total >= page.offset and not page.is_full() and page.add(Row(table, line.encode())):
+        if total >= page.offset and not page.is_full() and page.add(table.row(line.encode())):
             place = at + 1
         elif known_total is not None:
             total = known_total

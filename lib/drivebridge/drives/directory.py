@@ -3,7 +3,7 @@
 from ..errors import BridgeError
 from ..exact import is_digits
 from ..loading import load
-from .families import FAMILIES, no_family, protocol_family
+from .families import FAMILIES, no_family
 from .profile.library import Library
 from .stations import Station, Stations
 
@@ -31,6 +31,9 @@ class Drives(Stations):
         if family is None:
             raise no_family(name, self.family_names())
         return family
+
+    def protocol_family(self, name: str) -> "Family":
+        return FAMILIES[self.profiles.base_of(name)]
 
     def family_names(self) -> list[str]:
         return sorted(list(FAMILIES) + self.profiles.names())
@@ -60,13 +63,13 @@ class Drives(Stations):
 
     def saved_at(self, station: Station) -> "dict[str, Any] | None":
         for line in self.settings["drives"]:
-            if line["address"] == station.address and protocol_family(line["family"]).protocol == station.protocol:
+            if line["address"] == station.address and self.protocol_family(line["family"]).protocol == station.protocol:
                 return line  # type: ignore[no-any-return]
         return None
 
     def name_of(self, line: "dict[str, Any]") -> str:
         """What the place of this line is called now."""
-        saved = self.saved_at(Station(protocol_family(line["family"]), line["address"]))
+        saved = self.saved_at(Station(self.protocol_family(line["family"]), line["address"]))
         return saved["name"] if saved else f"{line['family']}:{line['address']}"
 
     def open(self, name: str | None) -> "Drive":
@@ -74,8 +77,10 @@ class Drives(Stations):
 
     def reach(self, line: "dict[str, Any]", remember: bool = True) -> "Drive":
         """A drive object is cheap, and serves one request. Without `remember` an unknown address leaves no trace."""
+        return self.reach_as(self.family(line["family"]), line, remember)
+
+    def reach_as(self, family: "Family", line: "dict[str, Any]", remember: bool = True) -> "Drive":
         name, address = line["family"], line["address"]
-        family = self.family(name)
         family.check(address)
         station = self.station_at(family, address, remember)
         return load(family.package(name)).DRIVE(self, family, station, line)  # type: ignore[no-any-return]
@@ -84,7 +89,7 @@ class Drives(Stations):
         """Whether a stop for `name` concerns the drive `other`. Without a name it concerns all."""
         try:
             lines = () if name is None else (self.line_of(name), self.line_of(other))
-            stations = [Station(protocol_family(line["family"]), line["address"]) for line in lines]
+            stations = [Station(self.protocol_family(line["family"]), line["address"]) for line in lines]
         except BridgeError:
             return True  # the user meant to stop something
         return not stations or stations[0].overlaps(stations[1])

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 class Family:
     """What is known of a family without loading its module. Families with one `protocol` share their addresses."""
 
+    commands: "Container[int]" = ()  # These indexes command the motor, though the table does not list them.
+
     def __init__(
         self, protocol: str, baud: int, format: str, timeout_ms: int, addresses: range, *shared: "Container[int]"
     ) -> None:
@@ -44,6 +46,7 @@ FAMILIES = {
     "bonfiglioli": Family("vabus", 19200, "7E1", 550, range(1, 31), (), (32,)),
     "modbus": Family("modbus", 19200, "8E1", 300, range(1, 256), (248,), (0,)),
 }
+FAMILIES["movidrive"].commands = (11484, 11499)  # H484 is the IPOS control word, H499 the bus's position setpoint.
 SHIPPED_PROFILES = (
     "abb_acs355",
     "altivar12",
@@ -73,8 +76,3 @@ def family_of(name: str) -> Family:
     if name not in FAMILIES:
         raise no_family(name, sorted(FAMILIES))
     return FAMILIES[name]
-
-
-def protocol_family(name: str) -> Family:
-    """The family whose addresses this one shares. Any name that is not in FAMILIES is a profile's."""
-    return FAMILIES.get(name) or FAMILIES["modbus"]

@@ -110,11 +110,9 @@ def written(drive: "Drive", function: int, start: int, data: bytes) -> "list[tup
     if isinstance(drive, registers.Registers):
         table = "coil" if function == modbus.WRITE_BIT else "holding"
         while data:
-            row = drive.row(start)
-            if drive.table_of(row) != table:
-                row = drive.catalog.unlisted(start, "", "u16")
+            row = drive.row_at(table, start)
             size = 2 * registers.width(row)
-            items.append((row, registers.decode(row.type, data[:size]) if len(data) >= size else None))
+            items.append((row, registers.decode(row, data[:size]) if len(data) >= size else None))
             start, data = start + size // 2, data[size:]
         return items
     if function == modbus.WRITE_BIT:

@@ -67,6 +67,7 @@ class Lines:
     """Set `separator` once it is known: only then can a quoted cell span lines."""
 
     def __init__(self, file: "BinaryIO") -> None:
+        self.most_bytes = MAX_ROW_BYTES  # of one row
         self._file = file
         self.separator = ""
         self.size = file.seek(0, 2)
@@ -88,7 +89,7 @@ class Lines:
         """Each line's end offset, and its text as UTF-8 or Windows-1252. The last has its line end, or is cut."""
         rest = b""
         at = offset
-        while at < self.size and len(rest) <= MAX_ROW_BYTES:
+        while at < self.size and len(rest) <= self.most_bytes:
             self._file.seek(at)
             chunk = self._file.read(READ_BYTES)
             at = at + len(chunk) if chunk else self.size
@@ -110,7 +111,7 @@ class Lines:
         offset = max(offset, self._start)
         record = ""
         for end, line in self._lines(offset):
-            if len(record) + len(line) > MAX_ROW_BYTES:
+            if len(record) + len(line) > self.most_bytes:
                 break
             record += _decode(line)
             if self.separator and '"' in record and split(record, self.separator) is None:
@@ -124,5 +125,5 @@ class Lines:
             if not record:
                 return
         raise BridgeError(
-            "bad_request", f"Row {number} has an open quote, or more than {MAX_ROW_BYTES} bytes.", row=number
+            "bad_request", f"Row {number} has an open quote, or more than {self.most_bytes} bytes.", row=number
         )

@@ -1,84 +1,203 @@
-"""`drivebridge profile`: adding, checking, listing, exporting and removing drive profiles."""
+"""`drivebridge profile`: adding, checking, marking, listing, exporting and removing drive profiles."""
 
 import csv
 import io
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
+from drivebridge.commands import MAX_LIST
 from drivebridge.errors import BridgeError
-from drivebridge.jobs.profiles.columns import HEADINGS
-from drivebridge.jobs.profiles.keeping import MAX_FILE_BYTES
-from drivebridge.sheets.sheet import bracketed, spelling
 from drivebridge.sheets.text import unprotect
 
-from .. import workbooks
-from ..client import Client, Message
+from .. import tidying, workbooks
+from ..client import Message
 from ..errors import UserError
-from . import backup_files, output
+from . import backup_files, output, profile_review
 from .app import FAILED, Call, Commands, Yes, agrees
 
 commands = Commands("Profiles")
 
 Name = Annotated[str, typer.Argument(help="The profile's name, which is its family.", show_default=False)]
-File = Annotated[Path, typer.Argument(help="A CSV file or a workbook.", show_default=False)]
-Numbering = Annotated[int | None, typer.Option(help="The manual's number for the first register: 0, 1 or 40001.")]
+File = Annotated[Path, typer.Argument(help="A table as CSV, Markdown or a workbook.", show_default=False)]
+_ANSWERS = "Answers"
+Numbering = Annotated[
+    int | None,
+    typer.Option(help="The manual's number for the first register: 0, 1 or 40001.", rich_help_panel=_ANSWERS),
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="HEADING=MEANING",
+        help="What a column means, such as Gain=divisor or Remarks=ignore. May be repeated.",
+        rich_help_panel=_ANSWERS,
+    ),
+]
+Table = Annotated[
+    Literal["holding", "input", "coil", "discrete"] | None,
+    typer.Option(help="The table of every row that names none.", rich_help_panel=_ANSWERS),
+]
+WordOrder = Annotated[
+    Literal["high", "low"] | None,
+    typer.Option(help="Which word of a wide value comes first, where a row does not say.", rich_help_panel=_ANSWERS),
+]
+Addressing = Annotated[
+    Literal["registers", "values"] | None,
+    typer.Option(help="values: a 32-bit value has just one address.", rich_help_panel=_ANSWERS),
+]
+Extends = Annotated[
+    str | None, typer.Option(metavar="FAMILY", help="Add the rows to this built-in family.", rich_help_panel=_ANSWERS)
+]
+SkipBadRows = Annotated[
+    bool, typer.Option("--skip-bad-rows", help="Leave out rows with mistakes, and list them.", rich_help_panel=_ANSWERS)
+]
+_LIVE_HELP = "A drive whose values to show beside the first rows, such as modbus:1."
 
 
-def _heads_addresses(cell: str) -> bool:
-    return spelling(bracketed(cell)[0]) in ("address", *HEADINGS["address"].split())
+def _answers(columns: list[str] | None, **others: object) -> Message:
+    """The options as `profile` takes them."""
+    pairs = [answer.rpartition("=") for answer in columns or ()]
+    if not all(heading for heading, _, _ in pairs):
+        raise UserError('--column takes HEADING=MEANING, such as --column "Gain=divisor".')
+    others["columns"] = {heading: meaning for heading, _, meaning in pairs} or None
+    return {key: value for key, value in others.items() if value is not None and value is not False}
 
 
-def _load(path: Path) -> bytes:
-    with path.open("rb") as file:
-        data = file.read(workbooks.MAX_PACKED_BYTES + 1)
-    if workbooks.is_workbook(data):
-        data = workbooks.to_csv(data, str(path), _heads_addresses)
-    if len(data) > MAX_FILE_BYTES:
-        raise UserError(f"{path} is larger than {MAX_FILE_BYTES // 1000} kB, which is the limit for a profile.")
-    return data
+def _tidied(call: Call, file: Path, name: str, answers: Message) -> tidying.Tidied:
+    try:
+        return tidying.tidy(tidying.load(file), name, answers)
+    except BridgeError as error:
+        if call.json or "columns" not in error.details:
+            raise
+        profile_review.refusal(error)
+        raise typer.Exit(FAILED) from None
 
 
 def _abilities(profile: Message) -> str:
     return ", ".join(["read", "write", "backup", *profile["can"]])
 
 
-def _send(call: Call, client: Client, action: str, name: str, data: bytes, numbering: int | None, yes: bool) -> None:
+def _show(call: Call, result: Message) -> None:
     def in_words(result: Message) -> None:
+        if not result["stored"]:
+            profile_review.columns(result)
+            profile_review.rows(result)
+        profile_review.skipped(result)
         done = f"Stored as the family {result['name']}" if result["stored"] else "No mistakes"
         print(f"{done}: {result['registers']} register{'s' * (result['registers'] != 1)}, for {_abilities(result)}.")
         if result["no_run"] and result["can"]:
             output.remark(result["no_run"])
 
+    call.show(result | {"notes": [profile_review.reworded(note) for note in result["notes"]]}, in_words)
+
+
+@commands()
+def add(
+    call: Call,
+    name: Name,
+    file: File,
+    numbering: Numbering = None,
+    column: Columns = None,
+    table: Table = None,
+    word_order: WordOrder = None,
+    addressing: Addressing = None,
+    extends: Extends = None,
+    skip_bad_rows: SkipBadRows = False,
+    yes: Yes = False,
+) -> None:
+    """Check a table of registers, and store it on the bridge as the family NAME."""
+    answers = _answers(
+        column,
+        numbering=numbering,
+        table=table,
+        word_order=word_order,
+        addressing=addressing,
+        extends=extends,
+        skip_bad_rows=skip_bad_rows,
+    )
+    tidied = _tidied(call, file, name, answers)
+
+    def send(confirm: bool) -> Message:
+        with output.progress("Storing") as update:
+            return call.client.upload_profile(name, tidied.csv(), update, confirm=confirm or None)
+
     try:
-        with output.progress("Checking") as update:
-            result = client.upload_profile(name, data, update, action=action, numbering=numbering, confirm=yes or None)
+        stored = send(yes)
     except BridgeError as error:
-        if error.code == "confirm_required" and agrees(error.message):
-            return _send(call, client, action, name, data, numbering, True)
-        if call.json or "mistakes" not in error.details:
+        if error.code != "confirm_required" or not agrees(error.message):
             raise
-        for mistake in error.details["mistakes"]:
-            output.remark("Error: " + mistake["message"].replace("that option", "--numbering"))
-        raise typer.Exit(FAILED) from None
-    result["notes"] = [note.replace("that option", "--numbering") for note in result["notes"]]
-    return call.show(result, in_words)
+        stored = send(True)
+    _show(call, tidied.result | {"name": stored["name"], "stored": True})
 
 
 @commands()
-def add(call: Call, name: Name, file: File, numbering: Numbering = None, yes: Yes = False) -> None:
-    """Check a profile, and store it on the bridge as the family NAME."""
-    data = _load(file)
-    _send(call, call.client, "add", name, data, numbering, yes)
+def check(
+    call: Call,
+    file: File,
+    drive: Annotated[str | None, typer.Argument(help=_LIVE_HELP, show_default=False)] = None,
+    named_drive: Annotated[str | None, typer.Option("--drive", hidden=True)] = None,
+    numbering: Numbering = None,
+    column: Columns = None,
+    table: Table = None,
+    word_order: WordOrder = None,
+    addressing: Addressing = None,
+    extends: Extends = None,
+    skip_bad_rows: SkipBadRows = False,
+) -> None:
+    """Show how a table is understood, and find its mistakes. Without a DRIVE this needs no bridge."""
+    answers = _answers(
+        column,
+        numbering=numbering,
+        table=table,
+        word_order=word_order,
+        addressing=addressing,
+        extends=extends,
+        skip_bad_rows=skip_bad_rows,
+    )
+    tidied = _tidied(call, file, "profile", answers)
+    result: Message = tidied.result | {"stored": False}
+    if drive := drive or named_drive:
+        live = call.client.upload_profile("profile", tidied.first_rows(), action="check", drive=drive)["rows"]
+        result["rows"] = [row | value for row, value in zip(result["rows"], live, strict=False)]
+    _show(call, result)
 
 
 @commands()
-def check(call: Call, file: File, numbering: Numbering = None) -> None:
-    """Find a profile's mistakes, and say what it can do. This needs no bridge."""
-    data = _load(file)
-    client = call.client if call.device or call.serial or call.demo else call.resources.enter_context(Client.demo())
-    _send(call, client, "check", "profile", data, numbering, False)
+def settings(
+    call: Call,
+    name: Name,
+    rows: Annotated[
+        list[str] | None, typer.Argument(help="Their names or codes, or # and an index.", show_default=False)
+    ] = None,
+    every: Annotated[bool, typer.Option("--all", help="Mark every row that is listed.")] = False,
+    yes: Yes = False,
+) -> None:
+    """Mark rows as plain settings, which cannot start the motor. Without ROWS, list those that are not marked."""
+    client = call.client
+    unknown = [
+        row for row in client.paged("params", "params", family=name)["params"] if "unknown" in row.get("flags", ())
+    ]
+    if not (rows or every):
+        call.show(
+            {"name": name, "unknown": unknown}, lambda _: output.records(unknown, "index", "param", "name", "unit")
+        )
+        return
+    if every and unknown and not yes:
+        names = ", ".join(row["name"] for row in unknown)
+        matter = f"Then these need no confirmation, and Modbus TCP can write them: {names}."
+        if not agrees(matter):
+            raise BridgeError("confirm_required", f"{matter} Add --yes if none of them can start the motor.")
+    indexes = [row["index"] for row in unknown] if every else []
+    for row in rows or ():
+        named = {"index": int(row[1:])} if row[:1] == "#" and row[1:].isdecimal() else {"param": row}
+        indexes.append(client.request("params", family=name, **named)["params"][0]["index"])
+    result: Message = {"name": name, "marked": [], "notes": []}
+    for start in range(0, len(indexes), MAX_LIST):
+        part = call.confirmed("profile", yes, action="settings", name=name, indexes=indexes[start : start + MAX_LIST])
+        result |= {key: result[key] + part[key] for key in ("marked", "notes")}
+    call.show(result, lambda _: print(f"Rows marked as settings: {len(result['marked'])}."))
 
 
 def list_profiles(call: Call) -> None:

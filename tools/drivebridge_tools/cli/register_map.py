@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from drivebridge.drives.families import protocol_family
+from drivebridge.drives.families import FAMILIES
 from drivebridge.drives.interface.registers import WIDTHS
-from drivebridge.drives.profile.tables import TABLE_FLAGS
+from drivebridge.drives.profile.rows import PER_TABLE, TABLE_FLAGS
 from drivebridge.drives.register_map import DATA_SETS, SET_REGISTERS, STATES, STATUS_AT, unit_of
 from drivebridge.sheets.text import protect
 
@@ -35,7 +35,12 @@ def _places(row: Message, is_modbus: bool) -> Iterator[tuple[int, int, str, str]
     """Each register at which the row lies, with its count, its type and its name."""
     kind, name = row["type"] or "", row["name"]
     if is_modbus:
-        yield row["index"], WIDTHS.get(kind) or int(kind.partition(":")[2] or 2) // 2, kind or "u16", name
+        yield (
+            row["index"] % PER_TABLE,
+            WIDTHS.get(kind) or int(kind.partition(":")[2] or 2) // 2,
+            kind or "u16",
+            name,
+        )
     elif not kind.startswith(("text", "part")):
         for data_set in range(DATA_SETS if "sets" in row.get("flags", ()) else 1):
             words = f" (data set {data_set})" * bool(data_set)
@@ -54,7 +59,8 @@ def map_lines(client: Client, name: str | None) -> Iterator[str]:
     if len(found) != 1:
         raise UserError("Name a saved drive: Modbus TCP serves those that `add` has saved.")
     family, unit = found[0]["family"], unit_of(found[0])
-    is_modbus = protocol_family(family).protocol == "modbus"
+    base = family if family in FAMILIES else client.request("profiles", name=family)["extends"] or "modbus"
+    is_modbus = FAMILIES[base].protocol == "modbus"
     yield HEADING
     for offset, kind, title, measure in STATUS_BLOCK if family != "modbus" else ():
         yield _line(unit, STATUS_AT + offset, WIDTHS[kind], kind, "holding", "", title, 1, measure, "r")
@@ -62,7 +68,9 @@ def map_lines(client: Client, name: str | None) -> Iterator[str]:
         flags = row.get("flags", ())
         table = next((table for flag, table in TABLE_FLAGS.items() if flag in flags), "holding")
         access = row["access"].replace("w", "") if row["confirm"] or "motion" in flags else row["access"]
-        scale = None if row.get("raw_count") else row.get("scale")
+        if "part" in row:  # Modbus TCP passes on whole registers.
+            continue
+        scale = None if row.get("offset") or row.get("raw_count") else row.get("scale")
         for register, count, kind, title in _places(row, is_modbus) if access else ():
             yield _line(unit, register, count, kind, table, row["param"], title, scale, row["unit"], access)
 

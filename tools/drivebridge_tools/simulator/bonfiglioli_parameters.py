@@ -19,6 +19,7 @@ CONFIGURATIONS = (110, 111, 210, 211, 230, 410, 411, 430)
 MOTION_CONFIGURATIONS = (240, 440)  # ACU only
 DC_BRAKE_CONFIGURATIONS = (110, 111)
 FOLLOW_CONFIGURATION = (392, 420, 421, 475, 476, 600, 601, 721, 722)
+RAMPS = range(420, 424)
 FREQUENCY_DISPLAYS = (210, 217, 241)  # Long, in hundredths of a hertz, whatever the bridge's table says
 
 # Listed parameters without a type or without limits: type, lowest, highest.
@@ -43,7 +44,7 @@ _DEFAULTS: dict[int, Value] = {
 }
 # fmt: on
 
-# Unlisted settings: index, name, type, lowest, highest, default, flags.
+# Settings that the table lacks, or has without a width: index, name, type, lowest, highest, default, flags.
 _UNLISTED_SETTINGS = (
     (28, "Control level", "u16", 1, 3, 1, ""),
     (33, "Language", "u16", 0, 2, 1, ""),
@@ -113,6 +114,15 @@ def _unlisted(index: int, name: str, kind: str, access: str, flags: str = "") ->
     return Parameter(index, (), name, kind, length, Fraction(1), "", spans, None, access, frozenset(flags.split()))
 
 
+def _with_width(row: Parameter) -> Parameter:
+    """The sources give these rows no width. Frequencies are Long here, like those that the VABus manual names."""
+    kind = "i32" if row.unit == "Hz" or row.index in RAMPS else "i16" if "signed" in row.flags else "u16"
+    spans = row.spans or (range(TYPE_LIMITS[kind][0], TYPE_LIMITS[kind][1] + 1),)
+    flags = row.flags | {"sets"} if row.index in RAMPS else row.flags
+    default = None if row.access == "r" else row.default or 1000 * (row.index in RAMPS)
+    return replace(row, type=kind, spans=spans, default=default, flags=flags)
+
+
 @cache
 def catalogue(model: str) -> dict[int, Parameter]:
     """Every parameter of the drive, with the limits that it enforces. Unlisted ones have no `numbers`."""
@@ -126,6 +136,9 @@ def catalogue(model: str) -> dict[int, Parameter]:
     signals = (range(SIGNAL_ON, SIGNAL_OFF + 1), INPUT_SIGNALS, HARDWARE_SIGNALS)
     for index in (68, 69):
         table[index] = replace(table[index], type="u16", spans=signals)
+    for index, row in table.items():
+        if not row.type:
+            table[index] = _with_width(row)
     for index, name, kind, lowest, highest, default, flags in _UNLISTED_SETTINGS:
         row = _unlisted(index, name, kind, "rw", flags)
         table[index] = replace(row, spans=(range(lowest, highest + 1),), default=default)

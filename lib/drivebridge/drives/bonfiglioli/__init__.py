@@ -26,7 +26,10 @@ WORTH_A_BLOCK = 3
 def decode(row: "Row", data: bytes) -> "Raw":
     raw = vabus.decode_number(data)
     if not row.type:
-        row.type = "text:99" if raw is None else "u16" if len(data) == 4 else "u32"
+        if raw is None and not row.unscaled:
+            raise misfit(row)
+        sign = "i" if row.has("signed") else "u"
+        row.type = "text:99" if raw is None else sign + ("16" if len(data) == 4 else "32")
     if row.type not in DIGITS:
         return data.decode()
     if raw is None or len(data) != DIGITS[row.type]:

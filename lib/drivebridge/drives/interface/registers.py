@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from ..tables.catalog import Raw, Row
 
 MODEL, MODEL_REGISTERS = 11, 8  # on a pDRIVE
-WIDTHS = {"u16": 1, "i16": 1, "u32": 2, "i32": 2, "u32le": 2, "i32le": 2, "f32": 2, "f32le": 2}
+WIDTHS = {"u16": 1, "i16": 1, "i8": 1, "u32": 2, "i32": 2, "u32le": 2, "i32le": 2, "f32": 2, "f32le": 2}
+WIDTHS.update({"u64": 4, "i64": 4, "u64le": 4, "i64le": 4})
 READ_FUNCTIONS = {
     "holding": modbus.READ_HOLDING,
     "input": modbus.READ_INPUT,
@@ -35,18 +36,26 @@ def decode_text(data: bytes) -> str:
     return "".join([chr(byte) for byte in data.partition(b"\0")[0]]).rstrip(" ")
 
 
-def decode(kind: str, data: bytes) -> "Raw":
+def decode(row: "Row", data: bytes) -> "Raw":
+    kind = row.type
     if kind not in WIDTHS:
         return decode_text(data)
-    raw = int.from_bytes(data[2:] + data[:2] if "le" in kind else data, "big")
-    return signed(raw, 8 * len(data)) if "i" in kind else raw
+    if "le" in kind:
+        data = b"".join([data[at - 2 : at] for at in range(len(data), 0, -2)])
+    raw, bits = int.from_bytes(data, "big"), 8 * len(data)
+    if row.part:
+        low, bits = row.part
+        raw = raw >> low & (1 << bits) - 1
+    elif kind == "i8" and raw < 0x100:  # Only some devices repeat the sign in the high byte.
+        bits = 8
+    return signed(raw, bits) if "i" in kind else raw
 
 
 def encode(row: "Row", raw: "Raw") -> "Sequence[int]":
     if isinstance(raw, str):
         return modbus.unpack(bytes([ord(character) for character in raw]) + bytes(2 * width(row) - len(raw)))
-    words = (raw >> 16, raw & 0xFFFF)
-    return (raw,) if width(row) == 1 else (words[1], words[0]) if "le" in row.type else words
+    words = [raw >> 16 * place & 0xFFFF for place in range(width(row))]
+    return words if "le" in row.type else list(reversed(words))
 
 
 class Registers(Drive):
@@ -84,6 +93,10 @@ class Registers(Drive):
     def table_of(self, row: "Row") -> str:
         return self.table
 
+    def row_at(self, table: str, address: int) -> "Row":
+        row = self.row(address)
+        return row if self.table_of(row) == table else self.catalog.unlisted(address, "", "u16")
+
     def _reading(self, start: int, count: int) -> modbus.Request:
         return modbus.read(self.address, start, count, READ_FUNCTIONS[self.table])
 
@@ -91,10 +104,10 @@ class Registers(Drive):
         return await self.exchange(self._reading(start, count))  # type: ignore[no-any-return]
 
     def enquiry(self, row: "Row") -> modbus.Request:
-        return modbus.read(self.address, row.index, width(row), READ_FUNCTIONS[self.table_of(row)])
+        return modbus.read(self.address, row.address, width(row), READ_FUNCTIONS[self.table_of(row)])
 
     async def read(self, row: "Row", then: "Exchange | None" = None) -> "Raw":
-        return decode(row.type, await self.exchange(self.enquiry(row), False, then))
+        return decode(row, await self.exchange(self.enquiry(row), False, then))
 
     def may_cross(self, start: int, end: int) -> bool:
         """Whether a block may take in these registers, which nobody asked for."""
@@ -105,7 +118,7 @@ class Registers(Drive):
         count = len(rows)
         keys: dict[str, list[int]] = {table: [] for table in READ_FUNCTIONS}
         for place in range(count):
-            keys[self.table_of(rows[place])].append(rows[place].index * count + place)
+            keys[self.table_of(rows[place])].append(rows[place].address * count + place)
         for table, function in READ_FUNCTIONS.items():
             places: list[int] = []
             start = end = 0
@@ -139,20 +152,20 @@ class Registers(Drive):
                 continue
             for place in places:
                 row = rows[place]
-                at = 2 * (row.index - start)
-                keep(place, decode(row.type, data[at : at + 2 * width(row)]))
+                at = 2 * (row.address - start)
+                keep(place, decode(row, data[at : at + 2 * width(row)]))
 
     async def write(self, row: "Row", raw: "Raw", persist: bool, once: bool = False, stops: bool = False) -> str:
         """A device that lacks the function for a single register or coil gets the one for several, from then on."""
-        table, words = self.table_of(row), encode(row, raw)
+        table, start, words = self.table_of(row), row.write_address(), encode(row, raw)
         notes, note = self.station.notes, "writes_many_" + table
         as_many = self.write_function == modbus.WRITE_MANY if self.write_function else notes.get(note, False)
         try:
-            await self._send_write(row, self._writing(table, row.index, words, as_many), once, stops)
+            await self._send_write(row, self._writing(table, start, words, as_many), once, stops)
         except BridgeError as error:
             if error.details.get("drive_code") != modbus.NO_SUCH_FUNCTION or self.write_function or len(words) > 1:
                 raise
-            await self._send_write(row, self._writing(table, row.index, words, not as_many), once, stops)
+            await self._send_write(row, self._writing(table, start, words, not as_many), once, stops)
             notes[note] = not as_many
         return "unknown"
 
@@ -182,7 +195,7 @@ class Registers(Drive):
 
     def echo_index(self, row: "Row") -> int:
         """The register that `learn_echo` reads before a write of this row."""
-        return row.index
+        return row.address
 
     async def learn_echo(self, index: int, once: bool = False) -> None:
         """Some replies equal their request, so a read must first show whether the line echoes."""

@@ -2,6 +2,7 @@
 
 from ...errors import BridgeError
 from ...protocols import modbus
+from ..families import FAMILIES
 from ..interface.registers import MODEL, MODEL_REGISTERS, Registers, decode_text, width
 
 TYPE_CHECKING = False
@@ -80,7 +81,9 @@ class Modbus(Registers):
     async def _is_pdrive(self) -> bool:
         shared = self.station.address is None
         for line in self.drives.settings["drives"]:
-            if line["family"] == "pdrive" and (shared or line["address"] in (self.address, 0, 248)):
+            if self.drives.protocol_family(line["family"]) is FAMILIES["pdrive"] and (
+                shared or line["address"] in (self.address, 0, 248)
+            ):
                 return True
         if any("pdrive" in station.notes for station in self.drives.overlapping(self.station)):
             return True

@@ -69,7 +69,7 @@ class ModbusTraffic(Traffic):
         while at < count and start + at <= self.drive.highest_index and len(items) <= MAX_ITEMS:
             row = self.drive.row(start + at)
             end = at + width(row)
-            items.append((row, decode(row.type, data[2 * at : 2 * end]) if 2 * end <= len(data) else None))
+            items.append((row, decode(row, data[2 * at : 2 * end]) if 2 * end <= len(data) else None))
             at = end
         return items
 

@@ -17,7 +17,6 @@ OUTPUT_MAPPING = (8304, 8305, 8306)
 RS485_CONTROL = 1
 CONTROL_WORDS = (9, 10)
 IPOS_VARIABLES = range(11000, 12024)
-IPOS_COMMANDS = (11484, 11499)  # H484 is the IPOS control word, H499 the position setpoint from the bus
 OTHER_ERROR, FACTORY_SETTING_STARTED, NOT_STORED, SOFTWARE_FAILED = 8, 0x1E, 0x1F, 0x18
 SERVICES = {
     "min": movilink.MINIMUM,
@@ -44,7 +43,7 @@ class Movidrive(Drive):
         row = super().row(index)
         if not row.listed:
             name = f"IPOS variable H{index - IPOS_VARIABLES[0]}" if index in IPOS_VARIABLES else ""
-            return self.catalog.unlisted(index, name, "i32", "motion" if index in IPOS_COMMANDS else "")
+            return self.catalog.unlisted(index, name, "i32", "motion" if index in self._kind.commands else "")
         return row
 
     def refusal(self, code: int) -> BridgeError:

@@ -4,21 +4,21 @@ from ... import exact
 from ...errors import BridgeError
 from ..interface.registers import Registers, width
 from ..interface.storing import refuse_to_store
-from ..tables.catalog import ACCESS
+from ..tables.catalog import ACCESS, Row
 from . import terms
+from .rows import HIGHEST_INDEX, TABLE_FLAGS, index_of, table_of
 from .rules import STOPS
 from .snapshot import Look
-from .tables import TABLE_FLAGS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
     from ...link import Link
     from ...protocols import Exchange
     from ..stations import Station, Stations
-    from ..tables.catalog import Raw, Row
+    from ..tables.catalog import Raw
     from .tables import Profile
 
 SAVE = 2 * terms.COIL  # To the jobs, the steps of `save` are one store command with this index.
@@ -29,13 +29,16 @@ MAY_START = ("input", "restarts", "steers")
 class ProfileDrive(Registers):
     doubtful_refusals = (4, 5)  # The device failed while it acted, or is still at it.
     busy_refusals = (6,)
+    arguments = ("table",)
+    highest_index = HIGHEST_INDEX
     _unstored = False
+    _judging = False  # A rule `no value` is reading its registers.
 
     def __init__(self, drives: "Stations", family: "Profile", station: "Station", line: "dict[str, Any]") -> None:
         self.profile = family
         self.rules = rules = family.rules
         self._edition = drives.profile_editions.get(family.name)
-        self.most_registers = rules.one("block", self.most_registers)
+        self.most_registers = 1 if rules.one("addressing") == "values" else rules.one("block", self.most_registers)
         self.write_function = int(rules.one("write function", 0))
         self.address_index = rules.one("line registers", -1)
         self.can_store = rules.has("save")
@@ -85,9 +88,48 @@ class ProfileDrive(Registers):
         await self.perform(self.rules.cells(next(each for each in keywords if self.rules.has(each))))
 
     def row(self, index: int) -> "Row":
+        """With the option `table`, the index is an address in that table."""
         row = super().row(index)
+        if index > 0xFFFF and not row.listed:
+            raise BridgeError("unknown_param", f"`{self.family}` has no index {index}. An address is 0 to 65535.")
+        if "table" in self.options and index <= 0xFFFF:
+            return self.row_at(self.options["table"], index)
         row.type = row.type or "u16"
         return row
+
+    def row_at(self, table: str, address: int) -> "Row":
+        for index in (address, index_of(table, address)):
+            row = self.catalog.listed(index)
+            if row and self.table_of(row) == table:
+                return row
+        flag = [flag for flag, named in TABLE_FLAGS.items() if named == table]
+        row = self.catalog.unlisted(address, "", "u16", "".join(flag))
+        if table in ("input", "discrete"):
+            row.line = row.line.replace(b"\trw\t", b"\tr\t")
+        return row
+
+    def _doubts(self, row: "Row") -> "list[terms.Condition]":
+        return [] if self._judging else [cells[1] for cells in self.rules.every("no value") if cells[0] == row.index]
+
+    async def read(self, row: "Row", then: "Exchange | None" = None) -> "Raw":
+        doubts = self._doubts(row)
+        raw = await super().read(row, None if doubts else then)
+        for condition in doubts:
+            self._judging = True
+            try:
+                if await Look(self, self.rules, {row.index: raw}).holds(condition):
+                    raise BridgeError("unsupported", f"The drive's other values show that {row} is not valid now.")
+            finally:
+                self._judging = False
+        return raw
+
+    async def read_block(self, rows: "Sequence[Row]", keep: "Callable[[int, Raw], None]") -> None:
+        """A row that a rule may call invalid is left for `read`."""
+        await super().read_block(rows, lambda place, raw: None if self._doubts(rows[place]) else keep(place, raw))
+
+    async def optional(self, index: int) -> "Raw":
+        value, row = await super().optional(index), self.known(index)
+        return None if row.specials() and row.text(value) else value
 
     def known(self, index: int) -> "Row":
         """Jobs read the address register to see that a drive is there. Where there is none, another serves."""
@@ -107,13 +149,10 @@ class ProfileDrive(Registers):
         return self.row(0)
 
     def table_of(self, row: "Row") -> str:
-        for flag, table in TABLE_FLAGS.items():
-            if row.has(flag):
-                return table
-        return "holding"
+        return table_of(row)
 
     def echo_index(self, row: "Row") -> int:
-        return self.known(-1).index
+        return self.known(-1).address
 
     async def exchange(self, exchange: "Exchange", once: bool = False, then: "Exchange | None" = None) -> "Any":
         try:
@@ -156,7 +195,7 @@ class ProfileDrive(Registers):
             else:
                 register, mask, shift = subject
                 raw = await self.get(register) & ~mask | value << shift if mask else value
-                await super().write(self.known(register), raw, False, once, stops)
+                await self._put(self.known(register), raw, once, stops)
         return True
 
     async def begin_writes(self, rows: "Sequence[Row]", persist: bool, confirm: bool) -> None:
@@ -176,16 +215,32 @@ class ProfileDrive(Registers):
             refuse_to_store(self, rows, confirm)
 
     async def check_write(self, row: "Row", raw: "Raw", persist: bool) -> None:
-        before = None if row.listed or not row.index else self.catalog.listed(row.index - 1)
-        if before and before.has("motion") and width(before) > 1:
-            raise BridgeError("forbidden", f"This is a half of {before}. Use `run` and `stop`.")
+        """A part, a write address or an unlisted half must not reach a control word or a setpoint."""
+        start, table = row.write_address(), self.table_of(row)
+        apart = self.rules.one("addressing") == "values"
+        for address in (start,) if apart else range(max(start - 3, 0), start + width(row)):
+            other = self.row_at(table, address)
+            if other.has("motion") and address + width(other) > start:
+                raise BridgeError("forbidden", f"This would write to {other}. Use `run` and `stop`.")
+
+    async def _put(self, row: "Row", raw: "Raw", once: bool, stops: bool) -> None:
+        """The write of a part keeps the rest of its register."""
+        if row.part:
+            mask = (1 << row.part[1]) - 1 << row.part[0]
+            whole = Row(self.catalog, row.line)
+            whole.index, unanswered = row.address, self.link.unanswered
+            try:
+                raw = await self.read_surely(whole) & ~mask | raw << row.part[0] & mask
+            finally:
+                self.link.unanswered = unanswered  # If that read fails, the write has not gone out.
+        await super().write(row, raw, False, once, stops)
 
     async def write(self, row: "Row", raw: "Raw", persist: bool, once: bool = False, stops: bool = False) -> str:
         if row.index == SAVE:
             self._unstored = True
             return "eeprom" if await self.end_writes() else "ram"
         self._unstored |= persist and not row.has("action", "volatile")
-        await super().write(row, raw, persist, once, stops)
+        await self._put(row, raw, once, stops)
         if self.rules.has("pause") and not row.has("motion"):
             await self.bus.clock.sleep_ms(self.rules.one("pause"))
         return "ram" if self.can_store else self.rules.one("writes go to", "unknown")

@@ -1,8 +1,9 @@
 """The profiles of one bridge: those that it ships with, and those that users have stored on it."""
 
+from ...errors import BridgeError
 from ...table import Table
-from ..families import PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
-from .tables import Profile, keys
+from ..families import FAMILIES, PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
+from .tables import Profile, ProfileCatalog, keys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ class Library:
         self._drives = drives
         self._storage = drives.settings.storage
         self._loaded: list[Profile] = []  # The one that was loaded last is last.
+        self._bases: dict[str, str] = {}
 
     def stored(self) -> list[str]:
         files = self._storage.names(PROFILE_FOLDER)
@@ -36,9 +38,9 @@ class Library:
     def read(self, name: str) -> Profile:
         """From flash. A user's goes first, as a later version of the bridge may ship one of the same name."""
         if name not in self.stored():
-            return Profile(name, SHIPPED_FOLDER + name)
+            return Profile(name, ProfileCatalog(name, SHIPPED_FOLDER + name))
         self._table_of(name).close()
-        return Profile(name, name, self._storage.path(PROFILE_FOLDER))
+        return Profile(name, ProfileCatalog(name, name, self._storage.path(PROFILE_FOLDER)))
 
     def get(self, name: str) -> Profile | None:
         for profile in self._loaded:
@@ -52,9 +54,22 @@ class Library:
         self._loaded = [profile for profile in older if profile.name in running] + newer + [self.read(name)]
         return self._loaded[-1]
 
+    def base_of(self, name: str) -> str:
+        """The built-in family whose protocol this one speaks. It is kept, as a stop must not wait for the flash."""
+        if name in FAMILIES or name in self._bases:
+            return self._bases.get(name, name)
+        try:
+            profile = self.get(name)
+        except BridgeError:
+            profile = None
+        if profile:
+            self._bases[name] = profile.base
+        return profile.base if profile else "modbus"
+
     def forget(self, name: str) -> None:
         """Call it just before a stored profile's files change."""
         editions = self._drives.profile_editions
+        self._bases.pop(name, None)
         editions[name] = editions.get(name, 0) + 1
         self._loaded = [profile for profile in self._loaded if profile.name != name]
         self._table_of(name).close()

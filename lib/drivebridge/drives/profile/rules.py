@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from ..tables.catalog import Row
 
-FORMAT = 1
+FORMAT = 2
 STATES = ("fault", "stopping", "running", "not_ready")  # The first whose condition holds is the state.
 SOURCES = ("bus", "terminals")
 STOPS = {"ramp": "stop", "quick": "quick stop", "coast": "coast"}
@@ -33,6 +33,8 @@ RUN_WATCHDOG_MS = 1300
 CELLS = {
     "format": "1..9999",
     "numbering": "0|1|40001",
+    "addressing": "registers|values",
+    "extends": "bonfiglioli|movidrive|movitrac31|pdrive",
     "title": "text",
     "source": "text",
     "tried": "yes|no",
@@ -50,6 +52,7 @@ CELLS = {
     "writes go to": "eeprom|ram",
     "save": "step*",
     "scale": "register scale condition?",
+    "no value": "register condition",
     "model": "register*",
     "firmware": "register",
     "nameplate": "register*",
@@ -81,7 +84,7 @@ for _keyword in COMMANDS:
     CELLS[_keyword] = "step*"
 for _keyword in READINGS:
     CELLS[_keyword] = "register"
-REPEATABLE = ("source", "note", "not held", "scale", "when", "history", "need", "vouch")
+REPEATABLE = ("source", "note", "not held", "scale", "no value", "when", "history", "need", "vouch")
 CODE_LISTS = ("fault", "warning", "state", "refusal")
 OWN_LIST = "list "  # The name of a list of choices starts so.
 

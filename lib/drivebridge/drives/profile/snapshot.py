@@ -10,10 +10,10 @@ if TYPE_CHECKING:
 
 
 class Look:
-    def __init__(self, drive: "Drive", rules: "Rules") -> None:
+    def __init__(self, drive: "Drive", rules: "Rules", raws: dict[int, int] | None = None) -> None:
         self._drive = drive
         self._rules = rules
-        self._raws: dict[int, int] = {}
+        self._raws = raws or {}
 
     async def raw(self, register: int) -> int:
         if register not in self._raws:

@@ -5,6 +5,8 @@ from ...table import ROOT, Table
 from ..families import FAMILIES, Family
 from ..tables.catalog import BITS, Catalog, Row, catalog, row_keys
 from . import terms
+from .extension import ExtendedCatalog
+from .rows import ProfileRow
 from .rules import CODE_LISTS, FORMAT, OWN_LIST, Rules, is_list
 
 TYPE_CHECKING = False
@@ -12,9 +14,10 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-HEADING = "address code name group type scale unit range default access flags choices bits"
+HEADING = (
+    "address code name group type scale unit range default access flags choices bits parts note field offset write"
+)
 FIRST_RULE = "format"
-TABLE_FLAGS = {"function4": "input", "coil": "coil", "discrete": "discrete"}  # Other rows are holding registers.
 _LISTS = [name.encode() for name in CODE_LISTS]
 _OWN_LIST = OWN_LIST.encode()
 
@@ -44,8 +47,11 @@ class _RegisterLines(Table):
 class ProfileCatalog(Catalog):
     status_word: int | None = None
 
-    def __init__(self, family: str, name: str, root: str) -> None:
+    def __init__(self, family: str, name: str, root: str = ROOT) -> None:
         super().__init__(family, _RegisterLines(name, keys, root), Table(name, keys, root))
+
+    def row(self, line: bytes) -> Row:
+        return ProfileRow(self, line)
 
     def spellings(self, typed: bytes) -> "tuple[bytes, ...]":
         """A spreadsheet drops the zero of 0103, and people drop the P of P0700."""
@@ -69,42 +75,47 @@ class ProfileCatalog(Catalog):
 
 
 class Profile(Family):
-    """Only its rules are in RAM, so its length costs no heap."""
+    """Only its rules are in RAM, so its length costs no heap. `own` has its rows, and `table` those that count."""
 
-    def __init__(self, name: str, file: str, root: str = ROOT) -> None:
+    def __init__(self, name: str, own: ProfileCatalog, rules: Rules | None = None) -> None:
         self.name = name
-        self.table = ProfileCatalog(name, file, root)
-        self.rules = rules = Rules(self.row_of)
-        try:
-            self._read_rules()
-        except (OSError, ValueError, KeyError, IndexError, TypeError):
-            raise BridgeError("internal", f"The stored profile `{name}` is damaged. Add it again.") from None
-        self.table.status_word = rules.one("status word")
-        plain = FAMILIES["modbus"]
+        self.own = own
+        self.rules = rules = rules or self._read_rules()
+        own.status_word = rules.one("status word")
+        self.base: str = rules.one("extends", "modbus")
+        self.table: Catalog = ExtendedCatalog(catalog(self.base), own) if rules.has("extends") else own
+        plain = FAMILIES[self.base]
         baud, format = rules.one("line", (plain.baud, plain.format))
         timeout_ms = rules.one("reply time", plain.timeout_ms)
+        self.commands = plain.commands
         super().__init__(plain.protocol, baud, format, timeout_ms, plain.addresses, plain.universal, plain.unanswered)
 
-    def _read_rules(self) -> None:
-        found = self.table.codes.find(FIRST_RULE)
-        if not found:
-            raise ValueError("no rules")
-        if int(found[1][1]) != FORMAT:
-            raise BridgeError("unsupported", f"`{self.name}` is in format {found[1][1]}. This bridge reads {FORMAT}.")
-        for _, line in self.table.codes.lines(found[0]):
-            cells = line.split("\t")
-            if is_list(cells[0]):
-                break
-            self.rules.add_cells(cells[0], cells[1:])
+    def _read_rules(self) -> Rules:
+        rules, codes = Rules(self.row_of), self.own.codes
+        try:
+            found = codes.find(FIRST_RULE)
+            if not found:
+                raise ValueError("no rules")
+            version = self.own.format = int(found[1][1])
+            if version > FORMAT:
+                raise BridgeError("unsupported", f"`{self.name}` is in format {version}. This bridge reads {FORMAT}.")
+            for _, line in codes.lines(found[0]):
+                cells = line.split("\t")
+                if is_list(cells[0]):
+                    break
+                rules.add_cells(cells[0], cells[1:])
+        except (OSError, ValueError, KeyError, IndexError, TypeError):
+            raise BridgeError("internal", f"The stored profile `{self.name}` is damaged. Add it again.") from None
+        return rules
 
     def package(self, name: str) -> str:
-        return "drives.profile"
+        return "drives." + self.rules.one("extends", "profile")  # type: ignore[no-any-return]
 
     def catalog(self, name: str) -> Catalog:
         return self.table
 
     def row_of(self, register: int) -> Row:
-        if register >= terms.COIL:
+        if terms.is_coil(register):
             return coil_row(self.table, register - terms.COIL)
         row = self.table.by_index(register)
         row.type = row.type or "u16"

@@ -5,6 +5,7 @@ A parser raises ValueError with what the cell should have been.
 
 from ... import exact
 from ...sheets import numbers
+from .rows import HIGHEST_INDEX
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,19 +47,23 @@ def milliseconds(text: str) -> int:
     return number(numbers.bare(text, "ms"), 0, LONGEST_WAIT_MS)
 
 
+def is_coil(register: int) -> bool:
+    return COIL <= register < 2 * COIL
+
+
 def register(text: str) -> int:
     text = text.strip()
-    return COIL + number(text[5:], 0, 0xFFFF) if text[:5] == "coil " else number(text, 0, 0xFFFF)
+    return COIL + number(text[5:], 0, 0xFFFF) if text[:5] == "coil " else number(text, 0, HIGHEST_INDEX)
 
 
-def _split(term: str) -> tuple[str, str]:
+def split(term: str) -> tuple[str, str]:
     """The register that a term starts with, and the rest."""
     end = min([term.find(mark) for mark in _AFTER_A_REGISTER if mark in term] + [len(term)])
     return term[:end].strip(), term[end:].strip()
 
 
 def field(text: str) -> "Field":
-    name, rest = _split(text)
+    name, rest = split(text)
     if rest[:1] == "&":
         return register(name), number(rest[1:], 1), 0
     if rest[:3] == "bit":
@@ -146,7 +151,7 @@ def with_registers(kind: str, text: str, replace: "Callable[[str], str]") -> str
     start = UNTIL if text.startswith(UNTIL) else ""
     ways = []
     for way in text[len(start) :].split(" or "):
-        tests = [_split(term) for term in way.split(" and ")]
+        tests = [split(term) for term in way.split(" and ")]
         ways.append(" and ".join([f"{replace(name)} {rest}".strip() for name, rest in tests]))
     return start + " or ".join(ways)
 

@@ -19,6 +19,7 @@ INDEX, PARAM, NAME, GROUP, TYPE, SCALE, UNIT, RANGE, DEFAULT, ACCESS, FLAGS, CHO
 FLOAT_TYPES = ("f32", "f32le")  # Their raw value is the 32 bits.
 _scales: "dict[bytes, Ratio]" = {b"": (1, 1), b"?": (1, 1), b"size": (1, 1)}  # `Drive.prepare` sets the last
 _types: dict[bytes, str] = {}
+_NO_SPECIALS: dict[int, str] = {}
 ANY_WORD = "0..65535"  # This range lets a row take the codes that its choices lack.
 MAX_ROWS_NAMED = 4
 _RESULT = b'{"param": "%s", "index": %d, "name": "%s", "value": %r, "unit": "%s", "raw": %d%s}'
@@ -36,6 +37,9 @@ class Row:
     listed = True
     sized = False  # its scale depends on the drive's size, and `Drive.prepare` sets it
     unscaled = False  # its type, its scale or its coding is unknown
+    offset: "Number" = 0  # It is added after the scale.
+    part: tuple[int, int] | None = None  # This is the lowest bit and the number of bits, for a part of a register.
+    plain: "Row | None" = None  # This is the row as its family has it, where a profile has added to that.
     number = b""  # which of its keypad numbers was asked for
     # The last value and its bits' names: each takes a look into flash, and a watch asks often.
     _named: "tuple[int | None, bytes]" = (None, b"")
@@ -50,7 +54,7 @@ class Row:
         self.scale = _scales.get(scale) or _scale(scale)
         if scale == b"size":
             self.sized = True
-        elif not kind or b"?" in scale:
+        elif not (kind or scale) or b"?" in scale:
             self.unscaled = True
             if not kind and self.has("unlisted"):
                 self.listed = False
@@ -58,6 +62,14 @@ class Row:
     @property
     def param(self) -> str | None:
         return (self.number or self.line.split(b"\t", NAME)[PARAM].partition(b" ")[0]).decode() or None
+
+    @property
+    def address(self) -> int:
+        """Where a Modbus drive gives it."""
+        return self.index
+
+    def write_address(self) -> int:
+        return self.index
 
     def cell(self, column: int) -> str:
         fields = self.line.split(b"\t", column + 1)
@@ -79,7 +91,27 @@ class Row:
         return False
 
     def needs_confirm(self) -> bool:
-        return not self.listed or self.has("action", "control", "link")
+        return not self.listed or self.has("action", "control", "link", "unknown")
+
+    def specials(self) -> dict[int, str]:
+        """The raw counts of a quantity that are no measurement, with their labels."""
+        return _NO_SPECIALS
+
+    def has_codes(self) -> bool:
+        """Whether its numbers stand for its choices, and are no quantity."""
+        return bool(self.cell(CHOICES)) and not self.specials()
+
+    def limits(self) -> tuple[int, int]:
+        """The lowest and the highest raw count that it can hold."""
+        kind = self.type or ("i32" if self.has("signed") else "u32")
+        if kind == "bcd":
+            return -9_999_999, 9_999_999
+        bits = self.part[1] if self.part else 8 if kind == "i8" else 16 if "16" in kind else 64 if "64" in kind else 32
+        return (-(1 << bits - 1), (1 << bits - 1) - 1) if kind[0] in "il" else (0, (1 << bits) - 1)
+
+    def step(self) -> "Number":
+        """What one count is worth."""
+        return exact.scaled(1, self.scale)
 
     def text_length(self) -> int:
         return int(self.type[5:]) if self.type.startswith("text:") else 0
@@ -90,10 +122,10 @@ class Row:
         for span in self.cell(RANGE).split():
             ends, _, step = span.partition("/")
             low, high = ends.split("..")
-            spans.append((exact.parse(low), exact.parse(high), exact.parse(step) if step else self.value(1)))
+            spans.append((exact.parse(low), exact.parse(high), exact.parse(step) if step else self.step()))
         return spans
 
-    def labels(self, column: int) -> list[tuple[int, str]]:
+    def labels(self, column: int) -> "list[tuple[Any, str]]":
         """The CHOICES or the BITS."""
         cell = self.cell(column)
         if cell[:1] == "@":
@@ -101,7 +133,7 @@ class Row:
         pairs = [pair.split("=", 1) for pair in cell.split("|") if pair]
         return [(int(code), text) for code, text in pairs]
 
-    def code_of(self, label: str) -> int | None:
+    def code_of(self, label: str) -> "Any":
         """The choice with this label, in any case. A label that the table has since reworded still counts."""
         for code, text in self.labels(CHOICES) + self.catalog.code_list(f"former_{self.index}"):
             if text.lower() == label.lower():
@@ -115,13 +147,13 @@ class Row:
         """
         if self.unscaled:
             return not isinstance(raw, str)
-        return type(raw) is int and bool(self.cell(CHOICES) or self.cell(PARTS)) and self.text(self.value(raw)) is None
+        return type(raw) is int and bool(self.has_codes() or self.cell(PARTS)) and self.text(self.value(raw)) is None
 
     def lacks_limits(self, raw: "Raw" = None) -> bool:
         """Whether the table cannot tell if the drive takes a number, or this one."""
         if self.text_length() or isinstance(raw, str) or self.cell(ACCESS) == "r" or self.has("motion"):
             return False
-        if not self.cell(CHOICES):
+        if not self.has_codes():
             return not self.cell(RANGE)
         return self.cell(RANGE) == ANY_WORD and (raw is None or self.is_raw_count(raw))
 
@@ -189,6 +221,8 @@ class Row:
             result["raw"] = raw
             if (text := self._label(cells, value)) is not None:
                 result["text"] = text.decode()
+                if raw in self.specials():
+                    result["value"] = None
             elif value is None:
                 result["text"] = self.words(raw)
         if "text" not in result and self.is_raw_count(raw):
@@ -200,7 +234,7 @@ class Row:
     def json(self, raw: "Raw") -> bytes:
         """`result` as JSON. For a plain row it is put together from the table's bytes, which is quicker."""
         cells = self.fields()
-        number = self.number or cells[PARAM]
+        number = self.listed and (self.number or cells[PARAM])
         if type(raw) is int and number and b" " not in number and len(cells) <= PARTS and self.type not in FLOAT_TYPES:
             value = exact.scaled(raw, self.scale)
             label = self._label(cells, value)
@@ -211,6 +245,9 @@ class Row:
                 else:
                     rest = b', "raw_count": true' if self.unscaled or cells[CHOICES] else b""
                 return _RESULT % (number, self.index, cells[NAME], value, cells[UNIT], raw, rest)
+        return self.result_json(raw)
+
+    def result_json(self, raw: "Raw") -> bytes:
         return jsontext.dumps(self.result(raw)).encode()
 
 
@@ -241,6 +278,7 @@ def row_keys(cells: list[bytes]) -> list[bytes]:
 
 class Catalog:
     tags: "dict[str, tuple[list[int], list[int]]] | None" = None  # `drives.common` finds them on first use.
+    format = 0  # A profile's table has its format here.
 
     def __init__(self, family: str, params: Table | None = None, codes: Table | None = None) -> None:
         self.family = family
@@ -249,13 +287,16 @@ class Catalog:
         self.params = params or Table(folder + "/params", row_keys)
         self.codes = codes or Table(folder + "/codes", lambda cells: [cells[0], b"%s\t%s\t" % (cells[0], cells[1])])
 
+    def row(self, line: bytes) -> Row:
+        return Row(self, line)
+
     def rows(self) -> "Iterator[Row]":
         for _, line in self.params.lines():
-            yield Row(self, line.encode())
+            yield self.row(line.encode())
 
     def listed(self, index: int) -> Row | None:
         found = self.params.find_line(b"%d\t" % index)
-        return Row(self, found[1]) if found else None
+        return self.row(found[1]) if found else None
 
     def by_index(self, index: int) -> Row:
         return self.listed(index) or self.unlisted(index)
@@ -270,7 +311,7 @@ class Catalog:
         """Takes a keypad number as people type it: P120, p 120, 120, P1, c2.05. A full name does too."""
         if number != self._last[0]:
             self._last = (number,) + self._find_number(number)
-        row = Row(self, self._last[2])
+        row = self.row(self._last[2])
         row.number = self._last[1]
         return row
 
@@ -293,7 +334,7 @@ class Catalog:
                 # A table has other keys too, and no keypad number has these marks.
                 lines = [] if b"\t" in spelling or b"=" in spelling else self.params.find_lines(spelling)
                 if lines:
-                    return [Row(self, line) for line in lines]
+                    return [self.row(line) for line in lines]
         return []
 
     def spellings(self, typed: bytes) -> "tuple[bytes, ...]":
@@ -306,11 +347,11 @@ class Catalog:
 
     def only_line(self, key: bytes, typed: str) -> bytes | None:
         """Raises if several rows have the key."""
-        rows = [Row(self, line) for line in self.params.find_lines(key)]
-        if len(rows) > 1:
-            indexes = ", ".join([str(index) for index in sorted([row.index for row in rows])[:8]])
+        lines = self.params.find_lines(key)
+        if len(lines) > 1:
+            indexes = ", ".join([str(index) for index in sorted([self.row(line).index for line in lines])[:8]])
             raise BridgeError("unknown_param", f"Several parameters are `{typed[:64]}`. Give the `index`: {indexes}.")
-        return rows[0].line if rows else None
+        return lines[0] if lines else None
 
     def code(self, name: str, code: int) -> str | None:
         return self.code_text(name.encode(), code).decode() or None

@@ -105,11 +105,10 @@ def _is_at_most(number: "Number", limit: "Number") -> bool:
     return top * limit_bottom <= limit_top * bottom
 
 
-def check(bits: int, scale: "Ratio", spans: "Sequence[tuple[Number, Number, Number]]", what: str) -> None:
+def check(bits: int, number: "Number | None", spans: "Sequence[tuple[Number, Number, Number]]", what: str) -> None:
     """Raises unless these are 32 bits, and their number lies in one of the spans, if there are any."""
     if not 0 <= bits < 2 * SIGN:
         raise BridgeError("out_of_range", f"The raw value of {what} is its 32 bits: 0 to {2 * SIGN - 1}, not {bits}.")
-    number = value(bits, scale)
     for low, high, _ in spans:
         if number is not None and _is_at_most(low, number) and _is_at_most(number, high):
             return

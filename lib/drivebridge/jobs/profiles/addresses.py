@@ -1,17 +1,38 @@
 """From a register's number as a manual prints it to its address on the wire."""
 
 from ...drives.profile.terms import integer
+from ...drives.profile.terms import number as number_within
 
 # The numbers that begin each table where a manual counts from 40001, in five digits and in six.
 TABLE_STARTS = ((400001, "holding"), (300001, "input"), (100001, "discrete"))
 SHORT_TABLE_STARTS = ((40001, "holding"), (30001, "input"), (10001, "discrete"))
-HOW_TO_SAY = "Add the row `numbering` with 0, 1 or 40001, or give that option."
+HOW_TO_SAY = "Add the row `numbering` with 0, 1 or 40001, or give the option `numbering`."
 
 
 def printed(cell: str, is_hex: bool = False) -> int | None:
     """The number in an address cell. Some makers print it twice, as in `16#0C81 = 3201`."""
     forms = [integer("0x" + form.strip() if is_hex and not _is_hex(form) else form) for form in cell.split("=")]
     return forms[0] if forms[0] is not None and forms[0] >= 0 and forms.count(forms[0]) == len(forms) else None
+
+
+def without_part(cell: str) -> str:
+    return cell.partition(" bit")[0]
+
+
+def part(cell: str) -> tuple[int, int] | None:
+    """The lowest and the highest bit in `80 bits 8-15`. None if there are none."""
+    ends = cell.partition(" bit")[2].lstrip("s").split("-")
+    try:
+        bits = sorted([number_within(end, 0, 31) for end in ends]) if ends[0] else []
+    except ValueError:
+        return None
+    return (bits[0], bits[-1]) if 0 < len(bits) < 3 else None
+
+
+def printed_part(field: str) -> str:
+    """What follows an address for a stored field such as `8-15`."""
+    low, _, high = field.partition("-")
+    return field and (" bit " + low if low == high else " bits " + field)
 
 
 def _is_hex(cell: str) -> bool:

@@ -1,17 +1,14 @@
 """A register's row, from the cells that somebody typed to the cells of a parameter table."""
 
 from ... import exact
+from ...drives.interface.registers import WIDTHS
 from ...drives.profile import terms
+from ...drives.profile.rows import TABLE_FLAGS
 from ...drives.profile.rules import CODE_LISTS, OWN_LIST
-from ...drives.profile.tables import HEADING, TABLE_FLAGS
+from ...drives.profile.tables import HEADING
 from ...sheets import numbers
 from ...sheets.sheet import bracketed, spelling
 from ...sheets.text import is_plain, unprotect
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from ...sheets.sheet import Sheet
-    from .findings import Findings
 
 COLUMNS = HEADING.split()
 MAX_NAME, MAX_CODE, MAX_UNIT, MAX_GROUP, MAX_TEXT_LENGTH = 100, 12, 12, 40, 64
@@ -35,6 +32,8 @@ HEADINGS = {
     "choices": "",
     "bits": "",
     "table": "registertype",
+    "offset": "",
+    "writeaddress": "",
 }
 TYPES = {
     "u16": "uint16 uint ui16 word unsigned16 unsigned ushort unsignedshort unsignedint uint16t",
@@ -65,7 +64,10 @@ UNITS = {
     "ºc": "°C",
     "-": "",
 }
-FLAGS = "action control link motion guard steers restarts input volatile stopped rated setting function4 coil discrete"
+FLAGS = (
+    "action control link motion guard steers restarts input volatile stopped rated setting signed function4 coil "
+    "discrete"
+)
 # A plain list does not say which register starts the motor. These words in a name do, often enough to be careful.
 MOTION_NAMES = ("controlword", "commandword", "steuerwort")
 ACTION_ENDINGS = "command cmd setpoint reference ref sollwert befehl run start stop reset enable control jog"
@@ -78,6 +80,8 @@ GUESSES = {
     "control": "this may hand over control of the motor, so a write needs `confirm`.",
     "link": "this may cut the link, so a write needs `confirm`, and a restore leaves it out unless asked.",
 }
+NO_ACCESS = "there is no access, so it can only be read. Write `rw` to change it."
+HIGH_WORD_FIRST = "the high word is read first. If a value makes no sense, add `le` to its type: u32le."
 OVERRULE = " If that is wrong, put `setting` in a column `flags`."
 
 
@@ -86,10 +90,17 @@ def plain(cell: str) -> str:
     text = unprotect(cell)
     if text and min(text) < " ":
         text = "".join([" " if letter < " " else letter for letter in text])
-    return " ".join(text.replace("\xa0", " ").split())
+    text = text.replace("\xa0", " ").strip()
+    return " ".join(text.split()) if "  " in text else text
 
 
-def _meaning(cell: str, meanings: dict[str, str]) -> str | None:
+def is_unit(text: str) -> bool:
+    return len(text) <= MAX_UNIT and text[:1] not in ("=", "+", "-", "@") and not any(mark in text for mark in ',;"|')
+
+
+def meaning_of(cell: str, meanings: dict[str, str]) -> str | None:
+    if cell in meanings:
+        return cell
     for text in (cell,) + bracketed(cell):
         for meaning, others in meanings.items() if spelling(text) else ():
             if f" {spelling(text)} " in f" {meaning} {others} ":
@@ -97,7 +108,7 @@ def _meaning(cell: str, meanings: dict[str, str]) -> str | None:
     return None
 
 
-def _number_and_rest(cell: str) -> tuple[str, str]:
+def number_and_rest(cell: str) -> tuple[str, str]:
     """`0.1 Hz` as its two parts."""
     end = 0
     while end < len(cell) and cell[end] in "0123456789.,/ ×÷x*+-" and (cell[end] != "x" or not end):
@@ -107,33 +118,52 @@ def _number_and_rest(cell: str) -> tuple[str, str]:
     return cell[:end].strip(), cell[end:]
 
 
-def _value(cell: str, unit: str) -> "exact.Number":
+def _value(cell: str, unit: str, has_thousandths: bool) -> "exact.Number":
     text = numbers.bare(cell, unit)
     value = numbers.parse(text)
     value = terms.integer(text) if value is None else value
-    if value is None or numbers.could_be_thousands(text):
+    if value is None or (numbers.could_be_thousands(text) and not has_thousandths):
         raise ValueError("not a number")
     return value
 
 
-def _span(text: str, unit: str) -> str:
-    for mark in ("...", "…", "..", " to ", " bis ", "~", "–", "-"):
-        at = text.find(mark, 1)
+def ends_of(span: str) -> tuple[str, str]:
+    """What stands on either side of `..` or the like. The second is empty if it is no span."""
+    for mark in ("...", "…", "..", " to ", " bis ", "~", "～", "–", "-"):
+        at = span.find(mark, 1)
         if at > 0:
-            high, slash, step = text[at + len(mark) :].partition("/")
-            if not exact.is_digits(step[:1]):
-                high, slash, step = high + slash + step, "", ""
-            ends = [_value(end, unit) for end in (text[:at], high)]
-            (low_top, low_bottom), (high_top, high_bottom) = [exact.ratio(end) for end in ends]
-            if low_top * high_bottom > high_top * low_bottom or (slash and exact.ratio(_value(step, unit))[0] <= 0):
-                break
-            return "..".join([numbers.written(end) for end in ends]) + (
-                slash and "/" + numbers.written(_value(step, unit))
-            )
-    raise ValueError("not a range")
+            return span[:at].strip(), span[at + len(mark) :].strip()
+    return span, ""
 
 
-def _labels(cell: str, highest: int) -> str:
+def _span(text: str, unit: str, has_thousandths: bool) -> str:
+    low, rest = ends_of(text)
+    high, slash, step = rest.rpartition("/")
+    if not (slash and exact.is_digits(step[:1])):
+        high, step = rest, ""
+    ends = [_value(end, unit, has_thousandths) for end in (low, high, step) if end]
+    if len(ends) < 2 or exact.ratio(exact.plus(ends[1], ends[0], -1))[0] < 0 or (step and not ends[2]):
+        raise ValueError("not a range")
+    return "..".join([numbers.written(end) for end in ends[:2]]) + (step and "/" + numbers.written(ends[2]))
+
+
+def written_scale(top: int, bottom: int) -> str:
+    value = exact.scaled(1, (top, bottom))
+    return numbers.written(value) if value and exact.counts(value, (top, bottom)) == 1 else f"{top}/{bottom}"
+
+
+def table_named(given: dict[str, str]) -> str | None:
+    """The table that a row's own cells put it in."""
+    flags = given.get("flags", "").lower()
+    named = [table for flag, table in TABLE_FLAGS.items() if flag in flags]
+    return meaning_of(given.get("table", ""), TABLES) or (named[0] if named else None)
+
+
+def is_bit(given: dict[str, str]) -> bool:
+    return given.get("type", "u16") not in WIDTHS and meaning_of(given["type"], TYPES) == "bit"
+
+
+def labels_of(cell: str, highest: int) -> str:
     name = cell.lstrip("@").lower()
     if name in CODE_LISTS or name.startswith(OWN_LIST):
         return "@" + name
@@ -163,156 +193,172 @@ def _guessed_flag(name: str, access: str) -> str | None:
 
 
 class RegisterRow:
-    """`tidy` has the cells by the names of COLUMNS, but for the address. Mistakes go to `findings`."""
+    """`given` has the filled cells by the names of HEADINGS, and `tidy` gets them by those of COLUMNS.
 
-    def __init__(self, sheet: "Sheet", findings: "Findings", cells: list[str], number: int) -> None:
-        self._sheet = sheet
-        self._findings = findings
-        self._cells = cells
-        self.number = number
+    A row that `extends` a family leaves its type and its access empty where they are not given.
+    """
+
+    def __init__(self, given: dict[str, str], extends: bool = False) -> None:
+        self.given = given
+        self._extends = extends
         self.tidy = {column: "" for column in COLUMNS}
+        self.mistakes: list[tuple[str, str]] = []  # Each has its column.
+        self.notes: list[str] = []
         self.flags: list[str] = []
-        self.is_bit = False
-        for take in (self._names, self._type, self._scale_and_unit, self._access, self._flags, self._extras):
+        self.table = "holding"
+        self.has_scale = False
+        for take in (self._names, self._type, self._scale_and_unit, self._offset, self._access, self._flags):
             take()
+        self._extras()
 
     def _cell(self, column: str) -> str:
-        cell = self._sheet.cell(self._cells, column)
-        return "" if cell == "-" else cell and plain(cell)
+        return self.given.get(column, "")
 
     def wrong(self, column: str, text: str) -> None:
-        columns = self._sheet.columns
-        self._findings.mistake(self.number, columns.get(column, columns["address"]), text)
+        self.mistakes.append((column, text))
 
     def _not_a(self, column: str, wanted: str) -> None:
         self.wrong(column, f"`{self._cell(column)[:32]}` is no {column}. Write {wanted}.")
 
     def _names(self) -> None:
-        column = "name" if "name" in self._sheet.columns else "code"
-        name = self.tidy["name"] = self._cell(column)
+        name = self.tidy["name"] = self._cell("name")
         if not 0 < len(name) <= MAX_NAME:
-            self.wrong(column, f"a register needs a name of 1 to {MAX_NAME} characters.")
-        code = self._cell("code").upper().replace(" ", "").replace(",", ".") if column == "name" else ""
+            self.wrong("name", f"a register needs a name of 1 to {MAX_NAME} characters.")
+        code = self._cell("code").upper().replace(" ", "").replace(",", ".")
         if len(code) <= MAX_CODE and spelling(code[:1]) and all(spelling(each) or each in ".-_" for each in code):
             self.tidy["code"] = code
         elif code:
-            self._findings.note("the code is no keypad number such as P120 or 09.03, and is left out.", self.number)
+            self.notes.append("the code is no keypad number such as P120 or 09.03, and is left out.")
         self.tidy["group"] = self._cell("group")[:MAX_GROUP]
 
     def _type(self) -> None:
         cell = self._cell("type")
-        kind = _meaning(cell, TYPES)
+        kind = cell if cell in WIDTHS or (self._extends and cell in ("", "bcd")) else meaning_of(cell, TYPES)
         length = cell.lower().partition("text:")[2]
         if exact.is_digits(length) and 0 < int(length) <= MAX_TEXT_LENGTH and not int(length) % 2:
             kind = f"text:{int(length)}"
-        elif not cell:
-            self._findings.note("there is no type, so it is read as u16: a number from 0 to 65535.", self.number)
-        elif not kind:
-            self._not_a("type", "u16, i16, u32, i32, f32, one of the last three with `le`, bit, or text:16")
-        if kind in ("u32", "i32", "f32"):
-            self._findings.note("the high word is read first. For the low word first, add `le`: u32le.", self.number)
-        self.is_bit = kind == "bit"
-        self.tidy["type"] = kind if kind and not self.is_bit else "u16"
+        elif kind is None and cell:
+            self._not_a("type", "u16, i16, u32, i32, u64, i64 or f32, `le` after a wide one, bit, or text:16")
+        elif kind is None:
+            self.notes.append("there is no type, so it is read as u16: a number from 0 to 65535.")
+        if WIDTHS.get(kind or "", 1) > 1 and "le" not in (kind or "") and not self._extends:
+            self.notes.append(HIGH_WORD_FIRST)
+        self.tidy["type"] = "u16" if kind in (None, "bit") else kind or ""
 
     def _scale_and_unit(self) -> None:
         """Manuals print `0.1 Hz` in either column."""
         column, cell, unit = "scale", self._cell("scale"), self._cell("unit")
-        if self._sheet.lines.separator == "," and cell == "0" and exact.is_digits(unit):
-            self.wrong("scale", f"a comma seems to split the scale. Write 0.{unit}.")
-            return
-        factor, rest = _number_and_rest(unit)
+        factor, rest = number_and_rest(unit)
         if exact.is_digits(factor[:1]) and unit.lower() not in UNITS and factor[-1] != "/":
-            if cell and _number_and_rest(cell)[0] != factor:
+            if cell and number_and_rest(cell)[0] != factor:
                 self.wrong("unit", f"`{unit[:32]}` has another scale than `{cell[:32]}`. Keep one of them.")
             column, cell, unit = "unit", factor, rest
         if cell.lower() in ("size", "?"):
             self.tidy["scale"] = cell.lower()
         elif cell:
-            factor, rest = _number_and_rest(cell)
+            factor, rest = number_and_rest(cell)
             try:
                 is_date = "a" <= rest[:1].lower() <= "z" and not is_plain(rest)
-                if is_date or (rest and unit and rest.lower() != unit.lower()):
+                if is_date or factor[-1:] == "." or (rest and unit and rest.lower() != unit.lower()):
                     raise ValueError("a number alone")
-                top, bottom = terms.factor(factor)
+                top, bottom = terms.factor(factor.lstrip("-"))
             except ValueError as error:
                 self.wrong(
                     column, f"`{cell[:32]}` is no scale. Write {error}. A date means that a spreadsheet changed it."
                 )
             else:
-                value = exact.scaled(1, (top, bottom))
-                is_exact = exact.counts(value, (top, bottom)) == 1 if value else False
-                self.tidy["scale"] = "" if top == bottom else numbers.written(value) if is_exact else f"{top}/{bottom}"
+                top = -top if factor[0] == "-" else top
+                self.tidy["scale"], self.has_scale = "" if top == bottom else written_scale(top, bottom), True
                 unit = unit or rest
         unit = self.tidy["unit"] = UNITS.get(unit.lower(), unit)
-        if len(unit) > MAX_UNIT or unit[:1] in ("=", "+", "-", "@") or any(mark in unit for mark in ',;"|'):
+        if not is_unit(unit):
             self._not_a("unit", f"up to {MAX_UNIT} characters, such as Hz")
+
+    def _offset(self) -> None:
+        try:
+            offset = self._cell("offset") and _value(self._cell("offset"), self.tidy["unit"], False)
+            self.tidy["offset"] = numbers.written(offset) if offset else ""
+        except ValueError:
+            self._not_a("offset", "the number that is added after the scale, such as -40")
 
     def _access(self) -> None:
         cell = self._cell("access")
-        self.tidy["access"] = _meaning(cell, ACCESSES) or "r"
-        if not cell:
-            self._findings.note("there is no access, so it can only be read. Write `rw` to change it.", self.number)
-        elif not _meaning(cell, ACCESSES):
+        self.tidy["access"] = meaning_of(cell, ACCESSES) or ("" if self._extends else "r")
+        if not (cell or self._extends):
+            self.notes.append(NO_ACCESS)
+        elif cell and not meaning_of(cell, ACCESSES):
             self._not_a("access", "r, rw or w")
 
     def _flags(self) -> None:
         self.flags = self._cell("flags").lower().replace(",", " ").split()
-        if not all(flag in FLAGS.split() for flag in self.flags):
+        if not all(f" {flag} " in f" {FLAGS} " for flag in self.flags):
             self.wrong("flags", f"`{self._cell('flags')[:32]}` has an unknown flag. There are: {FLAGS}.")
-        table = _meaning(self._cell("table"), TABLES)
-        if self._cell("table") and not table:
+        if self._cell("table") and not meaning_of(self._cell("table"), TABLES):
             self._not_a("table", "holding, input, coil or discrete")
-        self.put_in(table)
-        if spelling(self._cell("access")) == "rws":
-            self.add_flag("stopped")
+        if self._cell("access") not in ACCESSES and spelling(self._cell("access")) == "rws":
+            self.add_flags("stopped")
 
     def _extras(self) -> None:
         """Manuals fill these columns with remarks too. The drive checks its own limits, so they can be done without."""
-        unit, span = self.tidy["unit"], self._cell("range")
+        unit, span, scale = self.tidy["unit"], self._cell("range"), self.tidy["scale"]
         if not span and self._cell("min") and self._cell("max"):
             span = self._cell("min") + " to " + self._cell("max")
+        fine = scale.startswith("0.00") or span.startswith(("0.00", "0,00"))
         for column in ("range", "default", "choices", "bits"):
             cell = span if column == "range" else self._cell(column)
             try:
                 if cell and column == "range":
-                    several = all(".." in word.strip(".") for word in cell.split())
-                    self.tidy[column] = " ".join([_span(each, unit) for each in (cell.split() if several else [cell])])
+                    spans = cell.split() if all(".." in word.strip(".") for word in cell.split()) else [cell]
+                    self.tidy[column] = " ".join([_span(each, unit, fine) for each in spans])
                 elif cell and column == "default":
-                    self.tidy[column] = numbers.written(_value(cell, unit))
+                    self.tidy[column] = numbers.written(_value(cell, unit, fine))
                 elif cell:
-                    self.tidy[column] = _labels(cell, 31 if column == "bits" else 0xFFFFFFFF)
+                    self.tidy[column] = labels_of(cell, 31 if column == "bits" else 0xFFFFFFFF)
             except ValueError:
-                self._findings.note(f"the cell for `{column}` was not understood, and is left out.", self.number)
+                self.notes.append(f"the cell for `{column}` was not understood, and is left out.")
 
-    def add_flag(self, flag: str) -> None:
-        if flag not in self.flags:
-            self.flags.append(flag)
+    def add_flags(self, flags: str) -> None:
+        self.flags += [flag for flag in flags.split() if flag not in self.flags]
 
-    def put_in(self, table: str | None) -> None:
-        for flag, named in TABLE_FLAGS.items():
-            if named == table:
-                self.add_flag(flag)
+    def width(self) -> int:
+        kind = self.tidy["type"]
+        return int(kind[5:]) // 2 if kind[:4] == "text" else WIDTHS.get(kind, 1)
 
-    def finish(self, address: int, roles: list[str]) -> str:
+    def place(self, table: str, bits: tuple[int, int] | None) -> None:
+        """`bits` are the lowest and the highest of a part."""
+        tidy, self.table = self.tidy, table
+        self.add_flags(" ".join([flag for flag, named in TABLE_FLAGS.items() if named == table]))
+        holds_bits = table in ("coil", "discrete")
+        if sum([flag in TABLE_FLAGS for flag in self.flags]) != (table != "holding"):
+            self.wrong("table", "this row is put in two tables.")
+        if holds_bits and (tidy["type"] not in ("u16", "") or bits):
+            self.wrong("type", "a coil or a discrete input has the type `bit`, and a register has another.")
+        if holds_bits or (is_bit(self.given) and not bits):
+            tidy["range"] = "0..1"
+        if table in ("input", "discrete"):
+            tidy["access"], self.notes = "r", [note for note in self.notes if note != NO_ACCESS]
+        if tidy["write"] and table in ("input", "discrete"):
+            self.notes.append("only holding registers and coils are written, so the write address is left out.")
+            tidy["write"] = ""
+        if bits:
+            tidy["field"] = f"{bits[0]}-{bits[1]}"
+            if tidy["type"][:1] not in "ui" or bits[1] >= 16 * self.width() or tidy["access"] == "w":
+                self.wrong("address", "a part must lie within a whole number that can be read.")
+
+    def finish(self, index: int, roles: list[str]) -> str:
         """The table's line. `roles` are the flags that the profile's rules give this register."""
         tidy = self.tidy
-        if self.is_bit and "discrete" not in self.flags:
-            self.add_flag("coil")
-        tables = [TABLE_FLAGS[flag] for flag in self.flags if flag in TABLE_FLAGS]
-        if len(tables) > 1 or (tables and tables[0] != "input" and tidy["type"] != "u16"):
-            self.wrong("type", "a coil or a discrete input has the type `bit`, and a register has another.")
-        if tables and tables[0] != "input":
-            tidy["range"] = "0..1"
-        if tables and tables[0] != "coil":
-            tidy["access"] = "r"
         if tidy["access"] != "r":
-            is_told = any(flag not in TABLE_FLAGS and flag != "stopped" for flag in self.flags)
+            is_told = any(flag not in TABLE_FLAGS and flag not in ("stopped", "signed") for flag in self.flags)
             for role in roles:
                 if role != "control" or not is_told:
-                    self.add_flag(role)
-            guess = None if is_told or roles else _guessed_flag(tidy["name"], "w" if tables else tidy["access"])
+                    self.add_flags(role)
+            access = "w" if self.table == "coil" else tidy["access"]
+            guess = None if is_told or roles else _guessed_flag(tidy["name"], access)
+            if guess == "action" and self._extends and access != "w":
+                guess = "control"  # A guess must not take a parameter out of its family's backups.
             if guess:
-                self.add_flag(guess)
-                self._findings.note(GUESSES[guess] + OVERRULE, self.number)
-        tidy["address"], tidy["flags"] = str(address), " ".join(self.flags)
+                self.add_flags(guess)
+                self.notes.append(GUESSES[guess] + OVERRULE)
+        tidy["address"], tidy["flags"] = str(index), " ".join(self.flags)
         return "\t".join([tidy[column] for column in COLUMNS]).rstrip("\t")

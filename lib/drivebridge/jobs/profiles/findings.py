@@ -15,6 +15,11 @@ def cell_name(number: int, place: int) -> str:
     return (chr(64 + place // 26) if place >= 26 else "") + chr(65 + place % 26) + str(number)
 
 
+def finding(number: int, place: int, text: str) -> "dict[str, Any]":
+    cell = cell_name(number, place)
+    return {"row": number, "cell": cell, "message": f"Row {number}, cell {cell}: {text}"}
+
+
 class Findings:
     def __init__(self) -> None:
         self.mistakes: list[dict[str, Any]] = []
@@ -22,8 +27,7 @@ class Findings:
         self._rows: dict[str, list[int]] = {}  # For each note, how many rows it is about, and the first of them.
 
     def mistake(self, number: int, place: int, text: str) -> None:
-        cell = cell_name(number, place)
-        self.mistakes.append({"row": number, "cell": cell, "message": f"Row {number}, cell {cell}: {text}"})
+        self.mistakes.append(finding(number, place, text))
         if len(self.mistakes) >= MAX_MISTAKES:
             self.refuse_if_wrong()
 

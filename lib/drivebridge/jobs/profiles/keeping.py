@@ -1,12 +1,21 @@
 """Uploading, checking, storing and removing a profile. A stored one is replaced only once the new one is whole."""
 
 from ...drives.families import FAMILIES, PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
+from ...drives.profile.rows import add_flags, cells_of, line_of
+from ...drives.profile.tables import HEADING
 from ...errors import BridgeError
 from ...storage import DRAFT, flash_error
+from ...table import MAX_LINE_BYTES
 from ..backups.settings_reader import Work
 from .drafts import Draft, TableDraft
 from .listing import describe
-from .reading import MAX_ROWS, Reading, too_many_rows
+from .preview import live_values
+from .reading import MAX_ROWS, too_many_rows
+
+try:
+    from .makers.reading import MakersReading as Reading
+except ImportError:  # A board that lacks the room takes tidy profiles, which the command line makes.
+    from .reading import Reading  # type: ignore[assignment]
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,7 +25,7 @@ if TYPE_CHECKING:
 
 MAX_PROFILES = 16
 MAX_FILE_BYTES = 400_000
-MAX_LINES = 2 * MAX_ROWS  # Titles and empty rows count here, so that an upload can be refused while it arrives.
+MAX_LINES = 3 * MAX_ROWS  # Titles and empty rows count here, so that an upload can be refused while it arrives.
 UPLOAD = PROFILE_FOLDER + "/upload.csv"
 
 
@@ -91,6 +100,18 @@ async def _replace(request: "Request", name: str, draft: TableDraft | None) -> N
             raise flash_error(error) from None
 
 
+async def checked(reading: Reading, name: str) -> "dict[str, Any]":
+    """A refusal for mistakes says what each column was taken for, too."""
+    try:
+        await reading.run()
+    except BridgeError as error:
+        if "mistakes" in error.details:
+            error.details.update(reading.report())
+        raise
+    result = dict(describe(name, reading.rule_rows.rules), **reading.report())
+    return dict(result, registers=reading.registers, notes=reading.findings.notes())
+
+
 async def _take_in(request: "Request", name: str, stores: bool) -> "dict[str, Any]":
     bridge, work = request.bridge, Work(request)
     draft = TableDraft(bridge, PROFILE_FOLDER + "/" + name)
@@ -104,16 +125,19 @@ async def _take_in(request: "Request", name: str, stores: bool) -> "dict[str, An
             await draft.add_line(line)
 
     with bridge.storage.read(UPLOAD + DRAFT) as file:
-        reading = Reading(file, name, pause, write)
-        await reading.run(request.args.get("numbering"))
+        reading = Reading(file, name, pause, write, request.args)
+        result = await checked(reading, name)
+    result["stored"] = stores
+    if "drive" in request.args:
+        values = await live_values(request, reading)
+        result["rows"] = [dict(row, **value) for row, value in zip(result.get("rows", values), values)]
     if stores:
         async with bridge.bus.idle():
             bridge.storage.remove(UPLOAD + DRAFT)
         work.stage(90, 100)
         await draft.finish(work.pause, work.progress)
         await _replace(request, name, draft)
-    result = describe(name, reading.rule_rows.rules)
-    return dict(result, registers=reading.registers, stored=stores, notes=reading.findings.notes())
+    return result
 
 
 def _require_room(request: "Request", name: str) -> None:
@@ -160,12 +184,40 @@ async def upload_piece(request: "Request", name: str, data: bytes, stores: bool)
             await _sweep(bridge)
 
 
-async def remove(request: "Request", name: str) -> list[str]:
-    """Gives notes."""
+def _require_stored(request: "Request", name: str) -> None:
     stored = request.bridge.drives.profiles.stored()
     if name not in stored:
         _require_own(name, stored)
         raise BridgeError("bad_request", f"There is no stored profile `{name}`. `profiles` lists them.")
+
+
+async def mark_settings(request: "Request", name: str, indexes: list[int]) -> None:
+    """Give these rows the flag `setting`. It takes no other flag away."""
+    bridge, work = request.bridge, Work(request)
+    _require_stored(request, name)
+    _require_unused(request, name)
+    draft = TableDraft(bridge, PROFILE_FOLDER + "/" + name)
+    try:
+        await draft.add_line(HEADING.replace(" ", "\t"))
+        for _, line in bridge.drives.profiles.read(name).own.codes.lines():
+            await work.pause()
+            if line[0] <= "9" and int(line.partition("\t")[0]) in indexes:
+                cells = cells_of(line.encode())
+                add_flags(cells, b"setting")
+                line = line_of(cells).decode()
+                if len(line.encode()) > MAX_LINE_BYTES:
+                    raise BridgeError("too_large", f"The row of index {cells[0].decode()} has no room for a flag.")
+            await draft.add_line(line)
+        await draft.finish(work.pause, work.progress)
+        await _replace(request, name, draft)
+    finally:
+        bridge.shared(Upload).name = ""  # The sweep takes its draft too.
+        await _sweep(bridge)
+
+
+async def remove(request: "Request", name: str) -> list[str]:
+    """Gives notes."""
+    _require_stored(request, name)
     await _replace(request, name, None)
     orphans = [line["name"] for line in request.bridge.settings["drives"] if line["family"] == name]
     return [f"These saved drives need it, and work again once it is added: {', '.join(orphans)}."] * bool(orphans)

@@ -2,6 +2,7 @@
 
 from ...drives.interface.registers import WIDTHS
 from ...drives.profile import terms
+from ...drives.profile.rows import ProfileRow
 from ...drives.profile.rules import (
     COMMANDS,
     FORMAT,
@@ -13,7 +14,7 @@ from ...drives.profile.rules import (
     kinds,
 )
 from ...drives.profile.tables import coil_row
-from ...drives.tables.catalog import ACCESS, SCALE, UNIT, Row
+from ...drives.tables.catalog import ACCESS, SCALE, UNIT, Row, catalog
 from ...errors import BridgeError
 from ...table import MAX_LINE_BYTES
 from . import addresses
@@ -42,6 +43,7 @@ ROLES = {
 }
 for _keyword in COMMANDS:
     ROLES[_keyword] = "motion"
+IN_AN_EXTENSION = ("format", "numbering", "extends", "title", "source", "tried")
 WATCHDOG_SETTINGS = ("timeout reaction", "timeout enable")
 
 
@@ -64,13 +66,18 @@ class RuleRows:
         self._found: dict[int | str, list[int]] = {}
         self._lines: dict[int, str] = {}
         self._numbering = 0
-        self.rules = Rules(self._row_of)
+        self.is_by_values = False  # A value has one address, however wide it is.
+        self.rules = Rules(self.row_of)
 
-    def _row_of(self, register: int) -> Row:
-        nobody: Any = None
-        if register >= terms.COIL:
-            return coil_row(nobody, register - terms.COIL)
-        return Row(nobody, self._lines[register].encode())
+    @staticmethod
+    def row(line: str) -> Row:
+        """The profile's own lists of codes are not stored yet, so it has none of their labels."""
+        return ProfileRow(catalog("modbus"), line.encode())
+
+    def row_of(self, register: int) -> Row:
+        if terms.is_coil(register):
+            return coil_row(catalog("modbus"), register - terms.COIL)
+        return self.row(self._lines[register])
 
     def take(self, number: int, place: int, keyword: str, cells: list[str]) -> None:
         earlier = [row.number for row in self._rows if row.keyword == keyword and keyword not in REPEATABLE]
@@ -88,12 +95,12 @@ class RuleRows:
         else:
             self._rows.append(row)
 
-    def setting(self, keyword: str) -> int | None:
-        """The number of a rule that is needed before the others can be read."""
+    def setting(self, keyword: str) -> "Any":
+        """The value of a rule that is needed before the others can be read."""
         for row in self._rows:
             if row.keyword == keyword:
                 try:
-                    return int(terms.parse(row.kinds[0], row.cells[0]))
+                    return terms.parse(row.kinds[0], row.cells[0])
                 except ValueError as error:
                     self._findings.mistake(row.number, row.place + 1, f"`{keyword}` is {error}.")
         return None
@@ -104,8 +111,11 @@ class RuleRows:
         return named.lower() if number is None else number
 
     def want(self, numbering: int) -> None:
-        self._numbering = numbering
+        self._numbering, self.is_by_values = numbering, self.setting("addressing") == "values"
+        extends = self.setting("extends")
         for row in self._rows:
+            if extends and row.keyword not in IN_AN_EXTENSION:
+                self._findings.mistake(row.number, row.place, f"`{extends}` has its own `{row.keyword}`. Delete this.")
             for place, cell in enumerate(row.cells):
                 # A step that only looks, the register that shows the setpoint and a scaled one get no flag.
                 only_read = cell.startswith(terms.UNTIL) or (row.keyword, place) in (("setpoint", 1), ("scale", 0))
@@ -151,7 +161,7 @@ class RuleRows:
 
     def finish(self) -> list[str]:
         """The rules as lines of the table, with addresses as they go on the wire."""
-        lines = [f"format\t{FORMAT}", "numbering\t0"]
+        lines = [f"format\t{self.setting('format') or FORMAT}", "numbering\t0"]
         for row in self._rows:
             cells, values = [], []
             for place, kind in enumerate(row.kinds):
@@ -194,7 +204,7 @@ class RuleRows:
 
     def _check_write(self, field: "terms.Field", value: int) -> None:
         row = self._readable(field[0]) if field[1] else self._whole(field[0])
-        bits = 1 if row.has("coil") else 16 * WIDTHS[row.type]
+        bits = 1 if row.has("coil") else row.part[1] if row.part else 16 * WIDTHS[row.type]
         if row.cell(ACCESS) == "r":
             raise LookupError(f"{row} is written here, so its access must be rw or w.")
         if (value << field[2]) >> bits not in (0, -1):
@@ -204,27 +214,28 @@ class RuleRows:
         tests = [test for way in condition for test in way]
         for field, _, _ in tests:
             self._readable(field[0])
-            if keyword == "identity" and field[0] in HUANYANG_COMMANDS:
+            if keyword == "identity" and self.row_of(field[0]).address in HUANYANG_COMMANDS:
                 raise LookupError("a scan never reads 0x0100 to 0x01FF, which some drives would take for a command.")
         if keyword in WATCHDOG_SETTINGS and (len(tests) > 1 or tests[0][0][1] or not tests[0][2]):
             raise LookupError(f"`{keyword}` lists a whole register's values that stop the motor, such as `7010 = 1 6`.")
 
     def _check_register(self, keyword: str, place: int, register: int) -> None:
         if keyword == "scale":
-            if self._row_of(register).cell(SCALE) != "size":
-                raise LookupError(f"{self._row_of(register)} has a scale of its own. Put `size` there.")
+            if self.row_of(register).cell(SCALE) != "size":
+                raise LookupError(f"{self.row_of(register)} has a scale of its own. Put `size` there.")
         elif (keyword, place) == ("setpoint", 0):
-            if self._with_unit(self._whole(register), SPEEDS).cell(ACCESS) == "r":
-                raise LookupError("the setpoint's access must be rw or w.")
+            row = self._with_unit(self._whole(register), SPEEDS)
+            if row.cell(ACCESS) == "r" or row.part:
+                raise LookupError("the setpoint is a whole register, whose access must be rw or w.")
         elif keyword in READINGS:
             self._with_unit(self._readable(register), READINGS[keyword])
         elif keyword == "timeout":
             self._fixed(self._with_unit(self._readable(register), MS_PER_UNIT))
-        elif self._row_of(register).cell(ACCESS) == "w" or not (keyword in ("model", "firmware") or place):
+        elif self.row_of(register).cell(ACCESS) == "w" or not (keyword in ("model", "firmware") or place):
             self._readable(register)
 
     def _whole(self, register: int) -> Row:
-        row = self._row_of(register)
+        row = self.row_of(register)
         if row.type[0] not in "ui":
             raise LookupError(f"{row} is of type {row.type}, and this rule takes whole numbers only.")
         return row
@@ -237,19 +248,21 @@ class RuleRows:
 
     @staticmethod
     def _with_unit(row: Row, units: "dict[str, Any]") -> Row:
-        if row.cell(UNIT) not in units or row.unscaled:
+        if row.offset and units is not READINGS["temperature"] and units is not READINGS["dc link"]:
+            raise LookupError(f"{row} cannot have an offset here.")
+        if row.cell(UNIT) not in units or row.unscaled or row.scale[0] < 0:
             raise LookupError(f"{row} needs a known scale here, and the unit {' or '.join(sorted(units))}.")
         return row
 
     @staticmethod
     def _fixed(row: Row) -> None:
-        if row.sized or row.unscaled:
+        if row.sized or row.unscaled or row.offset:
             raise LookupError(f"{row} needs a fixed scale here.")
 
     def _clash(self, keyword: str) -> str | None:
         """What is wrong with a rule beside the others."""
         rules = self.rules
-        cells, setpoint = rules.cells(keyword), rules.has("setpoint") and self._row_of(rules.one("setpoint"))
+        cells, setpoint = rules.cells(keyword), rules.has("setpoint") and self.row_of(rules.one("setpoint"))
         if keyword in COMMANDS and keyword not in ("forward", "reverse"):
             for running in ("forward", "reverse"):
                 enable = rules.cells(running)[-1:]
@@ -260,10 +273,10 @@ class RuleRows:
         if keyword == "direction" and setpoint and setpoint.type[0] != "i":
             return f"{setpoint} has no sign. Make its type i16, or add a row `reverse`."
         if keyword in ("minimum", "maximum") and setpoint:
-            unit = self._row_of(cells[0]).cell(UNIT) if isinstance(cells[0], int) else cells[0][1]
+            unit = self.row_of(cells[0]).cell(UNIT) if isinstance(cells[0], int) else cells[0][1]
             if unit.lower() != setpoint.cell(UNIT).lower():
                 return f"the setpoint is in {setpoint.cell(UNIT)}, and its limits must be too."
-        if keyword == "setpoint" and setpoint and len(cells) > 1 and self._row_of(cells[1]).scale != setpoint.scale:
+        if keyword == "setpoint" and setpoint and len(cells) > 1 and self.row_of(cells[1]).scale != setpoint.scale:
             return "the register that shows the setpoint must have the setpoint's scale."
         if keyword == "history repeats" and not rules.has("history"):
             return "there is no row `history` to repeat."

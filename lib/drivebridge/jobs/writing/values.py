@@ -16,13 +16,6 @@ if TYPE_CHECKING:
 MAX_CHOICES_NAMED = 8
 
 
-def _type_limits(kind: str) -> tuple[int, int]:
-    if kind == "bcd":
-        return -9_999_999, 9_999_999
-    bits = 16 if "16" in kind else 32
-    return (-(1 << bits - 1), (1 << bits - 1) - 1) if kind[0] in "il" else (0, (1 << bits) - 1)
-
-
 def _takes(row: "Row", value: "Number") -> bool:
     try:
         check(row, to_raw(row, value))
@@ -41,13 +34,13 @@ def _number(row: "Row", text: str) -> "Number":
         if number is not None:
             return number
     if (code := row.code_of(text.strip())) is not None:
-        return code
+        return code  # type: ignore[no-any-return]
     choices = row.labels(CHOICES)
-    wanted = _choices(choices) if choices else "a number" + (" in " + unit if unit else "")
+    wanted = _choices(choices) if row.has_codes() else "a number" + (" in " + unit if unit else "")
     raise BridgeError("bad_request", f"{row} takes {wanted}, not `{text[:32]}`.")
 
 
-def _choices(choices: list[tuple[int, str]]) -> str:
+def _choices(choices: "list[tuple[Any, str]]") -> str:
     named = ", ".join([f"{code} ({label})" for code, label in choices[:MAX_CHOICES_NAMED]])
     return named + (" or another that `params` lists" if len(choices) > MAX_CHOICES_NAMED else "")
 
@@ -62,12 +55,17 @@ def to_raw(row: "Row", value: "Any") -> "Raw":
         value = _number(row, value)
     elif not exact.is_number(value):
         raise BridgeError("bad_request", f"{row} takes a number.")
+    unshifted = exact.plus(value, row.offset, -1) if row.offset else value
     if row.type in FLOAT_TYPES:
-        return floats.to_bits(value, row.scale, str(row))
-    raw = exact.counts(value, row.scale)
+        return floats.to_bits(unshifted, row.scale, str(row))
+    raw = exact.counts(unshifted, row.scale)
     if raw is None:
-        raise BridgeError("out_of_range", f"{row} goes in steps of {row.value(1)}, and {value} lies between two.")
+        raise BridgeError("out_of_range", f"{row} goes in steps of {row.step()}, and {value} lies between two.")
     return raw
+
+
+def _unshifted_spans(row: "Row") -> "list[tuple[Number, Number, Number]]":
+    return [(exact.plus(low, row.offset, -1), exact.plus(high, row.offset, -1), by) for low, high, by in row.spans()]
 
 
 def _within(raw: int, row: "Row", span: "tuple[Number, Number, Number]") -> bool:
@@ -77,7 +75,7 @@ def _within(raw: int, row: "Row", span: "tuple[Number, Number, Number]") -> bool
     above = top * low_bottom - low * bottom
     if above < 0 or top * high_bottom > high * bottom:
         return False
-    return span[2] == row.value(1) or not above * step_bottom % (step * bottom * low_bottom)
+    return span[2] == row.step() or not above * step_bottom % (step * bottom * low_bottom)
 
 
 def check(row: "Row", raw: "Raw") -> None:
@@ -89,14 +87,16 @@ def check(row: "Row", raw: "Raw") -> None:
         if len(raw) > length or any(not (" " <= letter <= "~" or "\xa0" <= letter <= "\xff") for letter in raw):
             raise BridgeError("out_of_range", f"{row} takes up to {length} printable Western European characters.")
         return
+    if raw in row.specials():
+        return
     if row.type in FLOAT_TYPES:
-        floats.check(raw, row.scale, row.spans(), str(row))
+        floats.check(raw, row.value(raw), row.spans(), str(row))
         return
     spans, unit = row.spans(), row.cell(UNIT)
-    lowest, highest = _type_limits(row.type or "u32")
-    if spans and not any(_within(raw, row, span) for span in spans):
+    lowest, highest = row.limits()
+    if spans and not any(_within(raw, row, span) for span in _unshifted_spans(row)):
         wanted = ", or ".join([f"{low} to {high} in steps of {step}" for low, high, step in spans])
-    elif not spans and row.cell(CHOICES) and row.text(row.value(raw)) is None:
+    elif not spans and row.has_codes() and row.text(row.value(raw)) is None:
         wanted = _choices(row.labels(CHOICES))
     elif not lowest <= raw <= highest:
         wanted = f"{row.value(lowest)} to {row.value(highest)}"
