@@ -20,7 +20,7 @@ from drivebridge_tools.simulator.catalogue import device
 
 PHONE = {"viewport": {"width": 360, "height": 680}, "has_touch": True, "is_mobile": True}
 LAPTOP = {"viewport": {"width": 1280, "height": 760}}
-SCREENS = ("Find", "Overview", "Parameters", "Jog", "Trend", "Backups", "Changes", "Bus", "Network")
+SCREENS = ("Find", "Overview", "Parameters", "Jog", "Trend", "Backups", "Changes", "Bus", "Network", "Unplug")
 PATIENCE_S = 60
 SHORT_RAMPS = {"movitrac31": {25: 10, 26: 10}, "pdrive": {659: 2, 660: 2}}
 STALE = re.compile(r"\bstale\b")
@@ -147,6 +147,15 @@ class User:
             self.page.get_by_role("main").get_by_role("link", name=re.compile(f"^{screen}")).click()
         expect(self.page.get_by_role("heading", level=1)).to_have_text(screen)
 
+    def choose(self, drive):
+        self.page.locator("#drive-choice").select_option(drive)
+
+    def add_profile(self, text):
+        with self.page.expect_file_chooser() as choosing:
+            self.tap("Choose a spreadsheet")
+        choosing.value.set_files({"name": "Pump.csv", "mimeType": "text/csv", "buffer": text.encode()})
+        self.tap("Add profile")
+
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=isinstance(name, str))
 
@@ -167,6 +176,9 @@ class User:
         self.sees(re.compile(r"^(\d+ of )?\d+ parameters?$"))
         self.field("Search").fill(number)
         self.button(re.compile(f"^{re.escape(number)} ")).click()
+
+    def open_file(self, name):
+        self.shown("summary").get_by_text(name, exact=True).click()
 
     def write(self, text):
         self.field("New value").fill(text)

@@ -66,7 +66,10 @@ class Served(Talker):
             self.dispose()
             raise
 
-    def start(self):
+    def start(self, port=None):
+        """`port`: serve the page where it was before."""
+        if port:
+            self._arguments[self._arguments.index("--http") + 1] = f"127.0.0.1:{port}"
         self._partial = b""
         with (self._scratch / "stderr").open("wb") as stderr:
             self.process = subprocess.Popen(

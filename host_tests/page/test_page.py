@@ -340,7 +340,7 @@ def test_every_screen_fits_and_has_stop_and_large_labelled_controls(at_screen):
         user.page.set_viewport_size(size["viewport"])
         for screen, ready in zip(
             SCREENS,
-            ("Saved", "DC link", "A2.01", "Load", "A2.01", "No backups", "Nothing has", "Version", "Not from"),
+            ("Saved", "DC link", "A2.01", "Load", "A2.01", "No backups", "Nothing has", "Version", "Not from", "Yes."),
             strict=True,
         ):
             user.go(screen)

@@ -1,11 +1,11 @@
 """The Backups screen: workbooks, and results that must not look better than they are."""
 
-import pytest
 from playwright.sync_api import expect
 
 from backup_user import parse, small_file, upload
 from drivebridge.drives.tables.catalog import catalog
-from drivebridge.errors import BridgeError
+from drivebridge.naming import plain_name
+from drivebridge_tools import workbooks
 from workbook_samples import READABLE, REFUSED, SAVED_BY_LIBREOFFICE, VALUES
 
 pytest_plugins = ["page_user"]
@@ -29,13 +29,7 @@ def test_a_workbook_is_uploaded_as_csv_or_refused_with_its_cause(at_screen):
         assert values_of(f"good{number}") == VALUES
     for number, (cause, data) in enumerate(REFUSED.items()):
         choose(user, f"bad{number}.xlsx", data)
-        outcome = user.shown(".notice").filter(has_text=f"bad{number}.")
-        expect(outcome.filter(has_not_text="Uploading")).to_be_visible()
-        if "Uploaded" in outcome.inner_text():
-            with pytest.raises(BridgeError, match=cause):
-                values_of(f"bad{number}")
-        else:
-            expect(outcome).to_contain_text(cause)
+        expect(user.shown(".notice.bad").filter(has_text=f"bad{number}.")).to_contain_text(cause)
     choose(user, "other.ods", (SAVED_BY_LIBREOFFICE / "german.ods").read_bytes())
     user.sees("the page takes no .ods")
 
@@ -65,3 +59,26 @@ def test_another_size_must_be_ticked_off_and_a_skipped_address_is_not_green(at_s
     user.sees("1 setting left out.")
     expect(user.shown(".notice.warn li")).to_contain_text("D6.10")
     expect(user.shown(".notice.good")).to_have_count(0)
+
+
+def test_a_file_is_checked_as_it_comes_and_a_backup_travels_as_a_workbook(at_screen):
+    bridge, _, user = at_screen("pdrive:1", "Backups", name="Förderband 1.2", interpreter="cpython")
+    choose(user, "photo.png", b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR")
+    expect(user.shown(".notice.bad")).to_contain_text("is no backup")
+    choose(user, "typed.csv", small_file("pdrive", "C2.05,fast", "C2.06,1", "Z9.99,1"))
+    expect(user.shown(".notice.bad li")).to_contain_text(["Row 3", "Row 5"])
+    assert bridge.ok("files")["files"] == []
+
+    for name in ("Насос", "Кран"):
+        choose(user, f"{name}.csv", small_file("pdrive", "C2.05,0.2"))
+        user.sees(f"Uploaded as {plain_name(name, 44)}.csv")
+    user.open_file(f"{plain_name('Кран', 44)}.csv")
+    user.tap("Compare")
+    expect(user.shown("details .notice.warn")).to_contain_text("not a whole backup")
+    user.open_file(f"{plain_name('Кран', 44)}.csv")
+
+    user.tap("Back up")
+    user.sees("as Foerderband-1.2-20")
+    user.shown("summary").first.click()
+    original, workbook = user.download("Download"), user.download("Download .xlsx")
+    assert parse(workbooks.to_csv(workbook, "a.xlsx", lambda cell: False)) == parse(original)

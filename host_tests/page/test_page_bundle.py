@@ -6,6 +6,11 @@ import pytest
 
 from drivebridge_edges.page.bundle import SOURCES, bundle, html
 
+NAMESPACES = {
+    "http://www.w3.org",
+    "http://schemas.openxmlformats.org",
+}  # They name SVG and .xlsx, and are never fetched.
+
 
 @pytest.fixture
 def sources(tmp_path):
@@ -17,10 +22,10 @@ def append(path, text):
 
 
 def test_the_page_is_one_small_file_that_names_no_other():
-    assert len(bundle()) <= 56_000
+    assert len(bundle()) <= 64_000
     page = gzip.decompress(bundle()).decode()
     assert re.findall(r'(?:src|href)="(?!data:)|url\(|@import', page) == []
-    assert set(re.findall(r"\w+://[\w.]+", page)) == {"http://www.w3.org"}  # SVG's namespace
+    assert set(re.findall(r"\w+://[\w.]+", page)) == NAMESPACES
 
 
 def test_the_bytes_depend_on_neither_time_nor_line_ends(sources):
@@ -59,7 +64,7 @@ def test_no_script_can_turn_text_into_markup():
         ('import * as all from "./link.js";', r"dom\.js cannot be bundled because of `import \*"),
         ("export default 1;", "export default"),
         ('const end = "</SCRIPT>";', "</SCRIPT"),
-        ("".join(f"const n{n} = {n**7 % 10**9};\n" for n in range(9000)), "may take 56000"),
+        ("".join(f"const n{n} = {n**7 % 10**9};\n" for n in range(9000)), "may take 64000"),
     ],
     ids=["cycle", "import", "export", "end of script", "size"],
 )

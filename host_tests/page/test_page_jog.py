@@ -47,7 +47,7 @@ def test_each_way_of_letting_go_stops_the_motor(jogging):
     }
     for presses, (name, let_go) in enumerate(ways.items(), 1):
         place = user.press()
-        user.sees("Running at 10 %")
+        user.sees("Setpoint 10 %")
         assert drive.commanded, name
         let_go(user, place)
         assert bridge.wait_event("stopped")["reason"] == "stop", name
@@ -89,7 +89,7 @@ def test_needs_are_a_checklist_with_a_confirmed_fix(jogging):
     user.tap("Fix Control mode")
     assert user.requests("write") == []
     user.tap("Change it")
-    expect(needs.first).to_contain_text("Now Remote control")
+    expect(needs.first).to_contain_text("Done")
     drive.terminal_enable = True
     assert not drive.commanded
     user.press()

@@ -24,6 +24,7 @@ def test_a_trip_is_plotted_and_its_advice_leads_to_a_change_that_is_undone(at_sc
         drive.trip(1)
     user.sees("Before the trip")
     expect(user.page.locator(".trip-plot path").first).to_have_attribute("d", re.compile("L"))
+    user.sees("before the trip was seen")
     user.page.get_by_role("link", name="P120").first.click()
     expect(user.field("New value")).to_have_value("0.1")
     user.write("4")
@@ -45,7 +46,7 @@ def test_a_fix_is_lasting_until_it_is_handed_back(at_screen):
     drive.store(205, 0)
     before = drive.settings()
     user.press()
-    user.sees("Not ready to run")
+    user.sees("Still to do before a jog")
     user.release()
     user.tap("Fix Control mode")
     user.sees("This is a lasting change")
@@ -60,7 +61,7 @@ def test_a_fix_is_lasting_until_it_is_handed_back(at_screen):
 
 
 def test_everyday_words_find_a_setting_that_becomes_a_favourite(at_screen):
-    _, _, user = at_screen("movitrac31:12", "Parameters")
+    bridge, _, user = at_screen("movitrac31:12", "Parameters")
     user.sees("Common settings")
     user.field("Search").fill("acceleration")
     user.sees("Best matches")
@@ -70,6 +71,13 @@ def test_everyday_words_find_a_setting_that_becomes_a_favourite(at_screen):
     user.sees("Remove from favourites")
     user.page.reload()
     expect(user.shown(".table section").first).to_contain_text(re.compile("Favourites.*P120"))
+    user.field("Group").select_option(bridge.ok("params", param="P120")["params"][0]["group"])
+    user.field("Search").fill("acceleration")
+    expect(user.shown(".parameter").first).to_contain_text("P120")
+    user.go("Trend")
+    user.page.get_by_text("Add a value", exact=True).click()
+    user.field("Search values").fill("acceleration")
+    expect(user.field("Values to add")).to_contain_text("P120")
 
 
 def test_a_tripped_drive_is_marked_though_another_is_chosen(served, visit):
@@ -79,11 +87,12 @@ def test_a_tripped_drive_is_marked_though_another_is_chosen(served, visit):
     for name, drive in (("Belt", sound), ("Fan", tripped)):
         bridge.ok("add", name=name, family=drive.family, address=drive.address)
     user = visit(bridge.link)
-    user.sees("DC link")
-    assert {request["drive"] for request in user.requests("status")} == {"Belt"}
-    user.go("Find")
+    user.choose("Belt")
     user.sees("Tripped: Overcurrent")
     expect(user.page.locator("#drive-choice option")).to_have_text(["Belt", "Fan · tripped"])
+    bridge.ok("reset", drive="Fan", confirm=True)
+    user.go("Overview")
+    expect(user.page.locator("#drive-choice option")).to_have_text(["Belt", "Fan"])
 
 
 def test_the_network_is_set_up_from_the_access_point(visit):
@@ -93,7 +102,7 @@ def test_the_network_is_set_up_from_the_access_point(visit):
         user.go("Network")
         user.field("This bridge's name").fill("hall2")
         user.tap("Save")
-        user.sees("Saved.")
+        user.sees("The bridge has the new settings.")
         user.tap("Look for networks")
         user.tap(re.compile("^Office"))
         user.field("Password").fill("a secret word")

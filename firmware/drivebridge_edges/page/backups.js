@@ -1,63 +1,52 @@
 // Backups: the files on the bridge; saving, moving, comparing and restoring them.
 
-import { download, el, fill, joined, known, localTime, plural, quantity } from "./dom.js";
-import { familyName } from "./drives.js";
+import { dateNow, dateOf, download, el, fill, joined, known, plural, setText, timeNow } from "./dom.js";
+import { familyName, lacksProfile } from "./drives.js";
+import { fileName } from "./filenames.js";
 import { http, readOnly, request } from "./link.js";
-import { alarm, ask, attempt, button, caption, card, checkbox, field, hint, input } from "./widgets.js";
+import { backupOutcome, pairHeads, pairItem, restoreOutcome, settingsNotice } from "./outcomes.js";
+import { ask, attempt, button, card, checkbox, field, hint, input } from "./widgets.js";
 import { bullets, forPeople, job, notes, notice, optionsOf, problem, row, select, slot, titled } from "./widgets.js";
 import { asCsv } from "./workbook.js";
+import { asWorkbook } from "./xlsx.js";
 
 const PLENTY_BYTES = 1e7;
+const PIECE_BYTES = 1200;
+const MAX_FILE_BYTES = 512000;
 // It tells a workbook's sheet of settings from its other sheets.
 const VALUE_HEADING = /^\W*((set|new|neuer|param\w*|einstell)\W?)?(values?|val|werte?|setting|einstellung)\W*(new|neu|[([].*)?$/i;
 
-const today = () => localTime().slice(0, 19);
 const kilobytes = (bytes) => `${Math.ceil(bytes / 1000)}\u00a0kB`;
 const pathOf = (file) => `/files/${encodeURIComponent(file)}`;
 
-// A phone names its downloads "pump (1).csv", which the bridge would refuse.
-function fileName(text) {
-  const stem = text
-    .replace(/\.(csv|tsv|txt|xlsx|xlsm)$/i, "")
-    .replace(/[^A-Za-z0-9_-]+/g, "-")
-    .replace(/^[-_]+|-+$/g, "");
-  return `${stem.slice(0, 44) || "backup"}.csv`;
-}
-
-function failures(title, list) {
-  const item = (entry) => el("li", caption(entry), hint(forPeople(entry.error.message)));
-  return list?.length > 0 && notice("warn", el("b", title), el("ul.list", list.map(item)));
-}
-
-// One setting with two values, under a heading that says which is which.
-function pairItem(entry, left, right) {
-  const unit = entry.raw_count ? "raw count" : entry.unit;
-  const side = (key) =>
-    el("span", joined([quantity(entry[key], typeof entry[key] !== "string" && unit), entry[`${key}_text`]]));
-  const why = entry.skipped
-    ? hint(`Left out. ${forPeople(entry.skipped)}`)
-    : entry.error && hint(forPeople(entry.error.message));
-  return el(entry.skipped ? "li.skipped" : "li", caption(entry), el("div.pair", side(left), side(right)), why);
-}
-
-function pairHeads(titles) {
-  const heads = titles.map((title) => el("span", title));
-  return el("div.pair.heads", heads);
-}
-
-// Settings that the user must not miss, each as the drive and the file have it.
-function settingsNotice(kind, title, entries) {
-  const items = entries.map((entry) => pairItem(entry, "from", "to"));
-  return notice(kind, el("b", title), pairHeads(["Drive now", "This file"]), el("ul.list.pairs", items));
-}
-
-function comparisonVerdict({ total, compared, not_compared: missed }) {
-  const among = plural(compared, "setting");
-  if (missed) {
-    const found = total ? `${plural(total, "difference")} there.` : compared > 0 && "No difference there.";
-    return notice("warn", joined([`Only ${among} could be compared, and ${missed} could not.`, found], " "));
+// A comparison or a plan holds only until a drive or a file changes. Then it gives way to this.
+function outdate() {
+  for (const finding of document.querySelectorAll(".finding")) {
+    finding.replaceWith(hint("Something has changed since. Compare again."));
   }
+}
+
+const finding = (...content) => el("div.stack.finding", content, hint(`As it was at ${timeNow()}.`));
+
+function comparisonVerdict({ total, compared, partial, not_compared: missed }) {
+  const among = plural(compared, "setting");
+  const found = total ? `${plural(total, "difference")} there.` : compared > 0 && "No difference there.";
+  if (missed) return notice("warn", joined([`Only ${among} could be compared, and ${missed} could not.`, found], " "));
+  if (partial) return notice("warn", joined([`This is not a whole backup: only ${among} compared.`, found], " "));
   return total ? notice("note", `${plural(total, "difference")}.`) : notice("good", `No differences in ${among}.`);
+}
+
+// The bridge checks the file with its last piece. With `check`, it stores none that has a mistake.
+async function upload(place, file, content, more) {
+  if (content.size > MAX_FILE_BYTES) throw new Error(`This file is larger than ${kilobytes(MAX_FILE_BYTES)}, so it is no backup.`);
+  const bytes = new Uint8Array(await content.arrayBuffer());
+  for (let offset = 0; ; offset += PIECE_BYTES) {
+    const data = btoa(String.fromCharCode(...bytes.subarray(offset, offset + PIECE_BYTES)));
+    const final = offset + PIECE_BYTES >= bytes.length;
+    fill(place, notice("note", `Uploading ${file}… ${final ? "Checking it." : `${Math.round((100 * offset) / bytes.length)} %`}`));
+    const result = await request("files", { action: "put", file, offset, data, final, ...more });
+    if (final) return result;
+  }
 }
 
 // The pages of a comparison or a plan. `fetchPage(place, offset)` gives the later ones.
@@ -99,30 +88,20 @@ function comparison(drive, entry, place) {
     const result = await fetchPage(place, 0);
     const items = (page) => page.differences.map((each) => pairItem(each, "file", "other"));
     const verdict = comparisonVerdict(result);
-    fill(place, verdict, notes(result), pagedPairs(["This file", title], result, items, fetchPage));
+    fill(place, finding(verdict, notes(result), pagedPairs(["This file", title], result, items, fetchPage)));
   });
   return { controls: row(field("Compare with", against), button("Compare", compare)), offer };
 }
 
-function restoration(drive, file, place, refresh) {
+function restoration(drive, { file, partial: isPartial }, place) {
   const extras = {
     link: checkbox("Link settings too (address, baud rate)", () => preview()),
     unlisted: checkbox("Unlisted parameters too", () => preview()),
   };
 
-  async function apply(args, isOtherSize) {
-    const result = await job(place, "Restoring", "restore", { ...args, confirm: true, date: today() }).finally(refresh);
-    const written = `${plural(result.written, "setting")} written and read back.`;
-    const saved = result.saved && `The old settings are in ${result.saved}.`;
-    const lacking = result.failed.length > 0 && "The drive still differs from the file.";
-    const left = result.left_out > 0 && `${plural(result.left_out, "setting")} left out.`;
-    const lacksStatus = result.has_status === false;
-    const mayRun = result.running !== false && !lacksStatus;
-    const kind = lacking || mayRun ? "bad" : left || isOtherSize || lacksStatus ? "warn" : "good";
-    const verdict = notice(kind, joined([lacking, written, left, saved], " "));
-    const skipped = result.skipped.length > 0 && settingsNotice("warn", "Left out", result.skipped);
-    if (result.running) alarm(`${drive.name} is running.`, "The new settings have started it. Take its enable away.");
-    fill(place, verdict, failures("Not restored", result.failed), skipped, notes(result));
+  async function apply(args) {
+    const result = await job(place, "Restoring", "restore", { ...args, confirm: true, date: dateNow() });
+    fill(place, restoreOutcome(result, drive.name));
   }
 
   const preview = attempt(place, async () => {
@@ -140,10 +119,10 @@ function restoration(drive, file, place, refresh) {
       ? notice("note", `${plural(plan.total, "difference")}. ${outlook}`)
       : plan.not_compared
         ? notice("warn", `Nothing to write, but the file has no value for ${plural(plan.not_compared, "setting")}.`)
-        : notice("good", `${drive.name} already has these settings.`);
+        : notice(isPartial ? "note" : "good", `${drive.name} already has these settings.`);
     const write = button(
       `Write to ${drive.name}`,
-      attempt(place, () => apply({ ...args, plan: plan.plan }, plan.other_size)),
+      attempt(place, () => apply({ ...args, plan: plan.plan })),
       "danger",
     );
     const sizes = plan.size_warning && settingsNotice(plan.other_size ? "bad" : "warn", plan.size_warning, plan.rated);
@@ -154,8 +133,7 @@ function restoration(drive, file, place, refresh) {
         write.disabled = !checked.box.checked;
       });
     write.disabled = Boolean(checked);
-    fill(
-      place,
+    const shown = finding(
       sizes,
       verdict,
       notes({ notes: plan.notes.filter((note) => note !== plan.size_warning) }, "warn"),
@@ -168,12 +146,13 @@ function restoration(drive, file, place, refresh) {
           write,
         ),
     );
+    fill(place, shown);
   });
   return button("Restore…", preview, "primary");
 }
 
 export function backupsScreen(screen) {
-  const { drive } = screen;
+  const drive = lacksProfile(screen.drive) ? null : screen.drive;
   const list = el("ul.list", { "aria-label": "Files" });
   const summary = hint("Reading…");
   const listing = slot();
@@ -181,29 +160,45 @@ export function backupsScreen(screen) {
   let files = [];
 
   function fileItem(entry) {
-    const { file, family, model, date, size } = entry;
+    const { file, family, model, date, size, partial } = entry;
     const place = slot();
+    const mark = el("div.tripped");
     const fetchFile = attempt(place, async () => download(file, await http("GET", pathOf(file))));
+    const fetchWorkbook = attempt(place, async () =>
+      download(file.replace(/\w+$/, "xlsx"), await asWorkbook(await http("GET", pathOf(file)))),
+    );
     const remove = attempt(place, async () => {
-      await ask(place, `Delete ${file} from the bridge?`, "Delete it");
-      showFiles(await request("files", { action: "delete", file }));
+      const isNeeded = Boolean(mark.textContent);
+      const stake = isNeeded
+        ? "A restore is unfinished, and this file is the only way back to the old settings."
+        : /-before-\d+\.csv$/.test(file) && "This file is the way back from a restore.";
+      await ask(place, joined([stake, `Delete ${file} from the bridge?`], " "), "Delete it");
+      showFiles(await request("files", { action: "delete", file, confirm: isNeeded }));
     });
     const fits = drive && (!family || family === drive.family);
     const { controls, offer } = comparison(fits ? drive : null, entry, place);
-    const changes = !readOnly() && [button("Delete", remove), fits && restoration(drive, file, place, refresh)];
+    const changes = !readOnly() && row(button("Delete", remove), fits && restoration(drive, entry, place));
     const misfit = drive && !fits && hint(`This file is for a ${familyName(family)}, and does not fit ${drive.name}.`);
-    const tools = el("div.stack", misfit, row(button("Download", fetchFile), changes), controls, place);
+    const downloads = row(button("Download", fetchFile), family && button("Download .xlsx", fetchWorkbook));
+    const tools = el("div.stack", misfit, downloads, changes, controls, place);
     const about = [
       el("div", model || (family && familyName(family))),
-      joined([date?.replace("T", " ").slice(0, 16), kilobytes(size)]),
+      joined([dateOf(date)?.slice(0, 16), kilobytes(size)]),
+      partial && el("div.tripped", "Only a few settings, not a whole backup"),
+      !family && el("div", "Names no drive family"),
+      mark,
     ];
-    return { element: el("li", el("details", el("summary", titled(file, about)), tools)), offer };
+    function update(now) {
+      setText(mark, now.way_back ? "The way back from an unfinished restore" : "");
+      offer(files);
+    }
+    return { element: el("li", el("details", el("summary", titled(file, about)), tools)), update };
   }
 
   // A file that is unchanged keeps its element, with whatever is open in it.
   function showFiles(result) {
     files = result.files;
-    const keys = files.map((entry) => JSON.stringify(entry));
+    const keys = files.map((entry) => JSON.stringify({ ...entry, way_back: null }));
     for (const [key, { element }] of items) {
       if (keys.includes(key)) continue;
       element.remove();
@@ -214,7 +209,7 @@ export function backupsScreen(screen) {
         items.set(key, fileItem(files[at]));
         list.insertBefore(items.get(key).element, list.children[at] ?? null);
       }
-      items.get(key).offer(files);
+      items.get(key).update(files[at]);
     });
     const room = known(result.free_bytes) && result.free_bytes < PLENTY_BYTES && `${kilobytes(result.free_bytes)} free`;
     fill(summary, joined([files.length ? plural(files.length, "file") : "No backups yet", room]));
@@ -234,15 +229,10 @@ export function backupsScreen(screen) {
     const place = slot();
     const name = input({ maxlength: 44, placeholder: "name and time" });
     const onsubmit = attempt(place, async () => {
-      const file = fileName(
-        name.value.trim() || `${drive.name}-${today().slice(0, 16).replace(":", "").replace("T", "-")}`,
-      );
+      const time = `-${dateNow().slice(0, 16).replace(":", "").replace("T", "-")}`;
+      const file = name.value.trim() ? fileName(name.value.trim()) : fileName(drive.name, time);
       await mayWrite(place, file);
-      const result = await job(place, "Saving", "backup", { drive: drive.name, file, date: today() });
-      await refresh();
-      const left = result.not_held?.length > 0 && notice("note", el("b", "Not in this file"), bullets(result.not_held));
-      const saved = notice(result.missing ? "warn" : "good", `Saved ${plural(result.rows, "setting")} as ${result.file}.`);
-      fill(place, saved, failures("Could not be read", result.unread), left, notes(result));
+      fill(place, backupOutcome(await job(place, "Saving", "backup", { drive: drive.name, file, date: dateNow() })));
     });
     const form = el("form.stack", { onsubmit }, row(field("File name", name), el("button.primary", "Back up")), place);
     return card(`Save the settings of ${drive.name}`, form);
@@ -250,28 +240,40 @@ export function backupsScreen(screen) {
 
   function uploader() {
     const place = slot();
+
+    async function store(file, content, check) {
+      try {
+        const result = await upload(place, file, content, { check, drive: drive?.name });
+        fill(place, notice(check && !result.notes ? "good" : "warn", `Uploaded as ${file}.`), notes(result));
+      } catch (error) {
+        if (!error.mistakes) throw error;
+        const mistakes = bullets(error.mistakes.map(({ message }) => forPeople(message)));
+        const anyway = error.mistakes[0].row && button("Store it anyway", attempt(place, () => store(file, content)));
+        fill(place, notice("bad", el("b", "Nothing was stored."), mistakes), anyway);
+      }
+    }
+
     const onchange = attempt(place, async () => {
       const [chosen] = picker.files;
       if (!chosen) return;
       const file = fileName(chosen.name);
-      let reply;
       try {
         const content = await asCsv(chosen, VALUE_HEADING);
         await mayWrite(place, file);
-        fill(place, notice("note", `Uploading ${file}…`));
-        reply = await http("PUT", pathOf(file), content);
+        await store(file, content, true);
       } finally {
         picker.value = "";
       }
-      await refresh();
-      fill(place, notice("good", `Uploaded as ${file}.`), notes(JSON.parse(await reply.text()).result));
     });
     const picker = el("input", { type: "file", hidden: true, onchange });
     return [button("Upload a file", () => picker.click()), picker, place];
   }
 
-  screen.on("screen", () => screen.visible() && refresh());
-  screen.on("link", (state) => state === "online" && refresh());
+  // The list reads the head of every file, so it waits until it is looked at.
+  screen.onShow(refresh);
+  screen.follow("files", () => screen.visible() && refresh());
+  screen.follow("job", () => screen.visible() && refresh());
+  screen.on("changed", ({ what }) => ["changes", "files"].includes(what) && outdate());
   refresh();
   const stored = card("On the bridge", summary, listing, list, !readOnly() && uploader());
   return drive && !readOnly() ? el("div.columns", saver(), stored) : stored;

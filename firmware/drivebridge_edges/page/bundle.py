@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 SOURCES = Path(__file__).parent
-MAX_BYTES = 56_000
+MAX_BYTES = 64_000
 
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./(\w+)\.js";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export ((?:async function|function|const) (\w+))", re.MULTILINE)

@@ -1,9 +1,9 @@
 // Bus: the line's counters and diagnosis, the monitor, and the bridge itself.
 
 import { capital, download, el, figure, fill, joined, known, localTime, markFresh, plural, setText } from "./dom.js";
-import { drives, familyOptions, formatOptions, silence } from "./drives.js";
+import { drives, familyOptions, formatOptions, lacksProfile, lineOf, silence } from "./drives.js";
 import { link, request, tell } from "./link.js";
-import { attempt, button, card, facts, field, hint, input, notes, notice } from "./widgets.js";
+import { attempt, button, card, facts, field, forPeople, hint, input, notes, notice } from "./widgets.js";
 import { problem, row, select, showProblem, slot } from "./widgets.js";
 
 const COUNTERS = {
@@ -20,6 +20,15 @@ const FRESH_MS = 5000;
 const MAX_FRAMES = 200;
 const ARROWS = { request: "→", reply: "←", garbage: "?" };
 
+// The chosen drive's own last request counts, as the line's may have gone to a sound drive beside it.
+function verdict(name, { drive, other_master: otherMaster, ...line }) {
+  const { outcome, diagnosis, others_answer: othersAnswer } = drive ?? line;
+  const fails = !["untried", "answered", "scan_answered"].includes(outcome);
+  const others = fails && known(othersAnswer) && (othersAnswer ? "Other drives on this line answer." : "No other drive answers either.");
+  const title = drive && el("b", `${name}, at ${lineOf(drive)}`);
+  return notice(otherMaster ? "warn" : fails ? "bad" : "note", title, joined([capital(forPeople(diagnosis)), others], " "));
+}
+
 function counters(screen) {
   const values = el("dl.values");
   const lit = el("section.display.live", { "aria-label": "Line counters" }, values);
@@ -29,20 +38,20 @@ function counters(screen) {
 
   async function refresh() {
     // A drive's own counters are read over the line.
-    const drive = silence.size || drives.error ? undefined : drives.chosen?.name;
+    const drive = silence.size || lacksProfile(drives.chosen) ? undefined : drives.chosen?.name;
     try {
       const stats = await request("stats", { drive });
       const tile = ([key, name]) => el("div", el("dt", name), el("dd", el("span.digits", figure(stats[key]))));
       fill(values, Object.entries(COUNTERS).map(tile));
       markFresh(lit, FRESH_MS);
-      const said = capital(stats.diagnosis || "Nothing is wrong on the line.");
-      if (diagnosis.textContent !== said) fill(diagnosis, notice(stats.other_master ? "warn" : "note", said));
+      const said = verdict(drive, stats);
+      if (diagnosis.textContent !== said.textContent) fill(diagnosis, said);
       const pairs = Object.entries(DRIVE_COUNTERS).map(([key, name]) => [name, stats.drive?.[key]]);
       fill(own, stats.drive && card(`With ${drive}`, facts(pairs), notes(stats)));
       markFresh(own, FRESH_MS);
       fill(bridge, about(stats));
     } catch (error) {
-      if (error.code !== "offline") showProblem(diagnosis, error);
+      showProblem(diagnosis, error);
     }
   }
 

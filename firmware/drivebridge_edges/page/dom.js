@@ -10,6 +10,7 @@ const ICONS = {
   bus: "M2 16h4V8h4v8h3V8h6v8h3",
   changes: "M8 4L3 9l5 5M3 9h11a5.5 5.5 0 0 1 0 11h-4",
   network: "M2 9a15 15 0 0 1 20 0M5.5 12.5a10 10 0 0 1 13 0M9 16a5 5 0 0 1 6 0M12 19.5v.5",
+  unplug: "M9 2v5M15 2v5M6 7h12v4a6 6 0 0 1-12 0zM12 17v5",
   more: "M4 7h16M4 12h16M4 17h16",
   theme: "M12 4a8 8 0 1 0 0 16a8 8 0 0 0 0-16v16M12 8h6M12 12h8M12 16h6",
   forward: "M19 12a7 7 0 1 1-2.5-5.4M17.5 2v5h-5",
@@ -70,8 +71,18 @@ export function localTime(date = new Date()) {
   return new Date(date - date.getTimezoneOffset() * 60000).toISOString().slice(0, 23);
 }
 
-export const dateOf = (stamp) => stamp?.replace(/^(\d{4}-\d\d-\d\d)T/, "$1 ");
-export const dateNow = () => localTime().slice(0, 19);
+export const timeNow = () => localTime().slice(11, 16);
+
+// A date that names its zone is shown in this browser's.
+export function dateOf(stamp) {
+  const hasZone = /T.*(Z|[+-]\d\d:\d\d)$/.test(stamp) && !isNaN(Date.parse(stamp));
+  return (hasZone ? localTime(new Date(stamp)).slice(0, 19) : stamp)?.replace(/^(\d{4}-\d\d-\d\d)T/, "$1 ");
+}
+
+export function dateNow() {
+  const east = -new Date().getTimezoneOffset();
+  return localTime().slice(0, 19) + (east < 0 ? "-" : "+") + new Date(Math.abs(east) * 60000).toISOString().slice(11, 16);
+}
 
 export function download(name, blob) {
   const address = URL.createObjectURL(blob);

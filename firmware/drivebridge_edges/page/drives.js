@@ -1,12 +1,14 @@
 // The saved drives, the chosen one, and its status, which is asked for once for all screens.
 
+import { forgetCatalogue } from "./catalogue.js";
 import { byId, fill, joined, known, markFresh, markStale, quantity, recall, remember, setText } from "./dom.js";
-import { emit, link, on, poll, request } from "./link.js";
-import { jobAtWork, optionsOf, toast } from "./widgets.js";
+import { emit, follow, on, poll, request } from "./link.js";
+import { jobAtWork, jobs, optionsOf, toast } from "./widgets.js";
 
 const STATUS_MS = { watched: 250, background: 2000, failing: 1500 };
 const SHARED_MS = 240; // A status that the bridge has read for another client will do, if it is this new.
 export const OTHERS_MS = 5000;
+const FAULT_FRESH_MS = 20000;
 const STRIP_FRESH_MS = 5000;
 export const STATUS_FRESH_MS = 3000;
 export const STATES = {
@@ -26,7 +28,7 @@ const FAMILIES = {
 };
 
 // `status` is the chosen drive's latest, and `error` why there is no newer one. `watched`: a screen shows it large.
-// `edition` counts how often this page has changed one of the bridge's `profiles`.
+// `edition` counts how often the bridge's `profiles` have changed, and is 0 until they have been read.
 export const drives = {
   saved: null,
   chosen: null,
@@ -41,6 +43,7 @@ export const drives = {
 export const silence = new Set();
 
 export const profileOf = (family) => drives.profiles.find(({ name }) => name === family);
+export const lacksProfile = (drive) => Boolean(drive && drives.edition && !FAMILIES[drive.family] && !profileOf(drive.family));
 export const familyName = (family) => FAMILIES[family] ?? profileOf(family)?.title ?? family;
 export const profileOptions = () =>
   drives.profiles.map(({ name, title, shipped }) => [name, shipped || title === name ? title : `${name}: ${title}`]);
@@ -50,14 +53,20 @@ export const lineOf = (drive) =>
   joined([`address\u00a0${drive.address}`, drive.baud && `${drive.baud}\u00a0${drive.format}`]);
 export const speedOf = (status) => (known(status.hz) ? [status.hz, "Hz"] : [status.rpm, "rpm"]);
 
+// A MOVITRAC stores every write or none, as P801 says.
+export const takesRamOnly = (family) => profileOf(family)?.ram_only ?? family !== "movitrac31";
 export const setpointUnit = (family) => profileOf(family)?.unit ?? (family === "movidrive" ? "rpm" : "hz");
 
 // The fault of each drive that was tripped when it was last seen.
+// It is forgotten unless a later status renews it, as the drive may have been reset at its keypad.
 const faults = new Map();
-const placeOf = ({ family, address }) => `${family}:${address}`;
+const faultTimers = new Map();
+export const placeOf = ({ family, address }) => `${family}:${address}`;
 export const faultOf = (drive) => faults.get(placeOf(drive));
 
 export function noteFault(drive, fault) {
+  clearTimeout(faultTimers.get(placeOf(drive)));
+  if (fault) faultTimers.set(placeOf(drive), setTimeout(noteFault, FAULT_FRESH_MS, drive, null));
   if (faultOf(drive)?.code === fault?.code) return;
   faults.set(placeOf(drive), fault);
   listChoices();
@@ -68,14 +77,15 @@ const timeoutKey = (drive) => `own timeout ${placeOf(drive)}`;
 
 // A drive with its own bus timeout trips once it has been looked at and then left alone, so it is asked only if chosen.
 // `unknownToo`: also those of which this browser does not know that yet.
-export async function lookAtOthers(unknownToo) {
-  for (const drive of drives.saved ?? []) {
+export async function lookAtOthers(unknownToo, those = drives.saved ?? []) {
+  for (const drive of those) {
     const hasTimeout = recall(timeoutKey(drive));
     const mayAsk = drive.record || hasTimeout === "no" || (unknownToo && !hasTimeout);
-    if (silence.size || jobAtWork() || drives.status?.held) return;
+    if (silence.size || jobAtWork() || jobs.elsewhere || drives.status?.held) return;
     if (drive.name === drives.chosen?.name || drive.family === "modbus" || !mayAsk) continue;
     const status = await request("status", { drive: drive.name, max_age_ms: OTHERS_MS }).catch(() => null);
     if (status) takeStatus(drive, status);
+    else noteFault(drive, null);
   }
 }
 
@@ -96,33 +106,47 @@ function listChoices() {
 export function choose(drive) {
   if (JSON.stringify(drive) !== JSON.stringify(drives.chosen)) {
     Object.assign(drives, { chosen: drive, status: null, error: null });
-    if (drive) remember("drive", drive.name);
+    if (drive) remember("drive", joined([placeOf(drive), drive.name], ":"));
   }
   listChoices();
   showState();
   emit("drives");
 }
 
-// Take the result of `drives`, `add` or `remove`.
-export function takeList(result, wanted = drives.chosen?.name ?? recall("drive")) {
+// The drive that this browser chose last, under whatever name it has now. No other takes its place unasked.
+function chosenBefore(all) {
+  const [family, address, ...name] = (recall("drive") ?? "").split(":");
+  const before = drives.chosen ?? (address && { family, address: Number(address), name: name.join(":") });
+  if (!before) return all.length === 1 ? all[0] : null;
+  const here = all.filter((drive) => drive.address === before.address);
+  const [named, placed] = [here.find((drive) => drive.name === before.name), here.find((drive) => drive.family === before.family)];
+  const found = named ?? placed ?? null;
+  if (drives.chosen && found?.name !== before.name) {
+    toast(found ? `${before.name} is now called ${found.name}.` : `${before.name} is no longer saved at that address.`);
+  }
+  return found;
+}
+
+// Take the result of `drives`, `add` or `remove`. `wanted` is the name of the drive to choose.
+export function takeList(result, wanted) {
   drives.saved = result.drives;
-  const unsaved = drives.chosen?.unsaved ? [drives.chosen] : [];
-  choose([...drives.saved, ...unsaved].find(({ name }) => name === wanted) ?? drives.saved[0] ?? null);
+  const all = drives.chosen?.unsaved ? [...drives.saved, drives.chosen] : drives.saved;
+  choose(all.find(({ name }) => name === wanted) ?? chosenBefore(all));
 }
 
 export function refreshList() {
   return request("drives").then(takeList, (error) => error.code === "offline" || toast(error.message));
 }
 
-// An install without profiles lists none among its families.
-export const hasProfiles = () => link.hello.families.some((family) => !FAMILIES[family]);
-
-export async function refreshProfiles() {
-  if (!hasProfiles()) return;
-  drives.profiles = (await request("profiles")).profiles;
+// `changed`: a profile may have other rows, though the list looks the same.
+export async function refreshProfiles(changed) {
+  const { profiles } = await request("profiles");
+  if (!changed && JSON.stringify(profiles) === JSON.stringify(drives.profiles)) return;
+  for (const { name, shipped } of drives.profiles) if (!shipped) forgetCatalogue(name);
+  Object.assign(drives, { profiles, edition: drives.edition + 1 });
   if (drives.error?.code === "unsupported") drives.error = null;
   emit("profiles");
-  emit("drives");
+  if (drives.saved) choose(drives.chosen);
 }
 
 function showState() {
@@ -131,8 +155,9 @@ function showState() {
   const moving = status && ["running", "stopping"].includes(status.state);
   byId("drive").dataset.state = error ? "" : (status?.state ?? "");
   if (status && !error) setText(text, joined([STATES[status.state], moving && quantity(...speedOf(status))]));
+  else if (lacksProfile(chosen)) setText(text, "No profile");
   else if (error?.code === "unsupported") setText(text, familyName(chosen.family));
-  else setText(text, error ? "No status" : chosen ? "Asking…" : "Find one first");
+  else setText(text, error ? "No status" : chosen ? "Asking…" : drives.saved.length ? "Choose one" : "Find one first");
   markFresh(text, status && !error ? STRIP_FRESH_MS : Infinity);
 }
 
@@ -145,18 +170,25 @@ async function askStatus() {
   if (drive.name !== drives.chosen?.name || outcome.error?.code === "offline") return;
   Object.assign(drives, outcome);
   if (outcome.status) takeStatus(drive, outcome.status);
+  else noteFault(drive, null);
   showState();
   emit("status");
 }
 
 export function followDrives() {
   poll(
-    () => drives.chosen && !silence.size && drives.error?.code !== "unsupported",
+    () => drives.chosen && !lacksProfile(drives.chosen) && !silence.size && drives.error?.code !== "unsupported",
     () => STATUS_MS[drives.error ? "failing" : drives.watched || !drives.status ? "watched" : "background"],
     askStatus,
   );
   on("link", (state) => state === "online" || document.querySelectorAll(".live").forEach(markStale));
-  on("link", (state) => state === "online" && refreshList().then(() => lookAtOthers(false)));
-  on("link", (state) => state === "online" && refreshProfiles().catch(() => {}));
+  follow("drives", () => refreshList().then(() => lookAtOthers(false)));
+  on("link", (state) => state === "online" && refreshProfiles(false).catch(() => {}));
+  on("changed", ({ what }) => what === "profiles" && refreshProfiles(true).catch(() => {}));
+  poll(
+    () => drives.saved?.some(faultOf),
+    () => OTHERS_MS,
+    () => lookAtOthers(false, drives.saved.filter(faultOf)),
+  );
   byId("drive-choice").addEventListener("change", ({ target }) => takeList({ drives: drives.saved }, target.value));
 }

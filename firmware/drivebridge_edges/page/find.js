@@ -3,11 +3,12 @@
 import { el, fill, joined, plural } from "./dom.js";
 import { choose, drives, familyName, familyOptions, formatOptions, lineOf } from "./drives.js";
 import { faultOf, lookAtOthers, noteFault, OTHERS_MS } from "./drives.js";
-import { hasProfiles, profileOptions, refreshList, silence, takeList } from "./drives.js";
+import { lacksProfile, profileOptions, silence, takeList } from "./drives.js";
 import { readOnly, request, tell } from "./link.js";
+import { leftBehind } from "./leaving.js";
 import { profilesCard } from "./profiles.js";
 import { ask, attempt, button, card, checkbox, empty, field, iconButton, optionsOf } from "./widgets.js";
-import { bullets, input, job, jobAtWork, notes, notice, row, select, slot, titled, toast } from "./widgets.js";
+import { bullets, forPeople, input, job, jobAtWork, notes, notice, row, select, slot, titled, toast } from "./widgets.js";
 
 const FIRST_STEPS = [
   "Wire the bridge's A, B and ground to the drive's RS-485 terminals.",
@@ -25,11 +26,16 @@ function open(drive) {
   location.hash = "overview";
 }
 
-async function save(place, drive) {
+// `shownName` is the name that the user saw this drive saved under, if any.
+async function save(place, drive, shownName) {
   const taken = drives.saved.find(({ name }) => name.toLowerCase() === drive.name.toLowerCase());
   const getsProfile = taken?.address === drive.address && isModbus(taken) && isModbus(drive);
   if (taken && !sameDrive(taken, drive) && !getsProfile) {
-    await ask(place, `${taken.name} is the name of the ${familyName(taken.family)} at ${lineOf(taken)}.`, "Replace it");
+    await ask(place, joined([await leftBehind(taken), `${taken.name} is the name of the ${familyName(taken.family)} at ${lineOf(taken)}.`], " "), "Replace it");
+  }
+  const there = savedAs(drive);
+  if (there && there !== taken && there.name !== shownName) {
+    await ask(place, `The drive at this address is saved as ${there.name}. Call it ${drive.name} from now on?`, "Rename it");
   }
   // What Modbus TCP and MQTT rely on stays with the drive. A unit can move only once its former entry has gone.
   const before = drives.saved.find((other) => sameDrive(other, drive)) ?? (getsProfile ? taken : {});
@@ -48,10 +54,11 @@ const trippedMark = (fault) => fault && el("span.tripped", `Tripped: ${fault.tex
 function savedItem(drive) {
   const place = slot();
   const forget = attempt(place, async () => {
-    await ask(place, `Forget ${drive.name}? The drive and its backups stay as they are.`, "Forget");
+    const question = `Forget ${drive.name}? The drive and its backups stay as they are.`;
+    await ask(place, joined([await leftBehind(drive), question], " "), "Forget");
     takeList(await request("remove", { name: drive.name }));
   });
-  const pick = button(titled(drive.name, joined([familyName(drive.family), lineOf(drive)])), () => open(drive), "item");
+  const pick = button(titled(drive.name, joined([familyName(drive.family), lacksProfile(drive) && "profile removed", lineOf(drive)])), () => open(drive), "item");
   pick.firstChild.append(trippedMark(faultOf(drive)) ?? "");
   pick.setAttribute("aria-current", drive.name === drives.chosen?.name);
   return el("li", el("div.line", pick, !readOnly() && iconButton("close", `Forget ${drive.name}`, forget)), place);
@@ -86,11 +93,15 @@ function foundItem(screen, drive, endScan) {
     await endScan();
     if (readOnly()) return open(savedAs(unsaved) ?? unsaved);
     // What the user has set for a slow drive is not for a scan to forget.
-    await save(place, { ...earlier, name: name.value.trim(), family, address, baud, format });
+    await save(place, { ...earlier, name: name.value.trim(), family, address, baud, format }, earlier?.name);
   });
   const title = titled(model ?? familyName(drive.family), joined([model && familyName(drive.family), lineOf(drive)]));
-  title.append(trippedMark(drive.fault) ?? "");
+  const mark = el("span");
+  const showMark = () => fill(mark, trippedMark(faultOf(drive)));
+  title.append(mark);
   noteFault(drive, drive.fault);
+  showMark();
+  screen.on("faults", showMark);
   const controls = row(!readOnly() && field("Name", name), el("button.primary", "Use"));
   return el("li", el("form.found", { onsubmit }, title, profile && field("Profile", profile), controls, place));
 }
@@ -123,7 +134,7 @@ function scanner(screen, onStart) {
       scanning = job(place, "Scanning", "scan", { faults: true, deep: deep.box.checked });
       const result = await scanning;
       result.drives.forEach(add);
-      const advice = bullets(result.advice ?? []);
+      const advice = bullets((result.advice ?? []).map(forPeople));
       const found = notice("good", `Found ${plural(result.drives.length, "drive")}.`);
       fill(place, result.drives.length ? found : notice("warn", el("b", "No drive answered."), advice), notes(result));
     } finally {
@@ -137,7 +148,7 @@ function scanner(screen, onStart) {
   return card("Scan", controls, place, list);
 }
 
-function byHand(screen) {
+function byHandCard(screen) {
   const place = slot();
   const number = (attributes) => input({ inputmode: "numeric", pattern: "[0-9]+", ...attributes });
   const controls = {
@@ -188,8 +199,7 @@ export function findScreen(screen) {
   screen.on("drives", showSaved);
   screen.on("faults", showSaved);
   screen.every(OTHERS_MS, () => lookAtOthers(true));
-  screen.on("screen", () => screen.visible() && refreshList());
   showSaved();
-  const ways = [scanner(screen, makeRoom), !readOnly() && byHand(screen), hasProfiles() && profilesCard(screen)];
+  const ways = [scanner(screen, makeRoom), !readOnly() && byHandCard(screen), profilesCard(screen)];
   return el("div.columns", saved, el("div.stack", ways));
 }

@@ -1,12 +1,12 @@
 // Jog: the motor turns while a pad is held. Only a new press starts it; everything else can only end it.
 
+import { checklist } from "./checklist.js";
 import { display } from "./display.js";
-import { el, figure, fill, icon, known, dateNow, numberOf, reading, recall, remember, setText } from "./dom.js";
-import { setpointUnit } from "./drives.js";
+import { el, figure, fill, icon, joined, known, quantity, recall, remember, setText, timeNow } from "./dom.js";
+import { drives, setpointUnit, speedOf } from "./drives.js";
 import { failure, readOnly, request } from "./link.js";
-import { stopFailed } from "./stop.js";
-import { ask, attempt, button, caption, card, forPeople, hint, input, named } from "./widgets.js";
-import { checkbox, notes, notice, problem, segments, slot } from "./widgets.js";
+import { REASONS, stopFailed } from "./stop.js";
+import { button, hint, input, named, notes, notice, problem, segments, slot } from "./widgets.js";
 
 const HOLD_MS = 1000;
 const RENEW_MS = 200;
@@ -52,50 +52,18 @@ function setpointControl(drive) {
   return { element, read: () => [unit, parseSetpoint(box.value)] };
 }
 
-function needItem(drive, need) {
-  const place = slot();
-  const wanted = forPeople(figure(need.must_be));
-  const [setting] = wanted.split(", or "); // what follows is a way that needs no write
-  const mend = attempt(place, async () => {
-    const lasting = "This is a lasting change: the machine's own controls may not work until you tap Hand back.";
-    await ask(place, `Set ${numberOf(need)} to ${setting}? ${lasting}`, "Change it");
-    const result = await request("write", { ...need.fix, drive: drive.name, confirm: true, date: dateNow() });
-    item.classList.add("done");
-    fix.remove();
-    fill(change, "Now ", el("b", reading(result)), `, was ${figure(need.is)}`);
-    fill(place, notes(result));
-  });
-  const fix = need.fix && named(`Fix ${need.name}`, button("Fix", mend));
-  const toFault = need.name === "Fault" && button("Show", () => (location.hash = "overview"));
-  const change = el("span.hint", known(need.is) && `Is ${figure(need.is)}, `, "must be ", el("b", wanted));
-  const item = el(
-    "li.need",
-    el("div.line", el("span.box"), el("span.label", caption(need), change), fix, toFault),
-    place,
-  );
-  return item;
-}
-
-// `onVouch` is told when the user has checked what a profile cannot read.
-function checklist(drive, error, onVouch) {
-  const unreadable = error.needs.some((need) => need.is === "not readable");
-  const vouch = unreadable && checkbox("I have checked this at the drive", () => onVouch(vouch.box.checked));
-  const list = el(
-    "ul.list",
-    { "aria-label": "What the drive needs" },
-    error.needs.map((need) => needItem(drive, need)),
-  );
-  return card("Not ready to run", list, vouch, hint("When all is done, hold a direction again."), notes(error));
-}
-
 export function jogScreen(screen) {
   const { drive } = screen;
   const setpoint = setpointControl(drive);
-  const outcome = el("div.outcome", { "aria-live": "polite" });
+  const [said, needs] = [slot(), checklist(screen)];
+  const outcome = el("div.outcome", said, needs.element);
+  // A screen reader would read every new speed out.
+  const speed = el("span", { "aria-hidden": "true" });
   const phase = el("p.hint.phase", { role: "status" }, IDLE);
   // The press in progress: its `pad`, the pointer or key that `holds` it, and once the drive follows, its `ticket`.
   let press = null;
-  let vouched = false;
+  // The last run: its `ticket`, and if it ended by itself `at` what time, and its `cause` once that is known.
+  let last = {};
 
   function release(why) {
     if (!press) return;
@@ -114,7 +82,30 @@ export function jogScreen(screen) {
     outcome.style.minHeight = "";
     setpoint.element.disabled = false;
     setText(phase, IDLE);
-    if (why) fill(outcome, why.needs?.length ? checklist(drive, why, (yes) => (vouched = yes)) : problem(why));
+    if (!why) return;
+    needs.show(why.needs?.length ? why : null);
+    fill(said, !why.needs?.length && problem(why));
+  }
+
+  // The bridge names the reason only once the motor stands. The drive's status may show it sooner.
+  function showEnd() {
+    const { status, error } = drives;
+    if (!last.at) return;
+    if (!error && status?.fault) last.cause = `${REASONS.fault} (${status.fault.text})`;
+    last.cause ??= REASONS[last.reason] ?? (last.reason === "stop" ? "it was stopped elsewhere" : error && REASONS.drive_silent);
+    const text = `${joined([`The jog ended at ${last.at}`, last.cause], ": ")}.`;
+    if (said.textContent !== text) fill(said, notice("bad", text));
+  }
+
+  function takeEnd({ run, reason }) {
+    if (run === last.ticket) last.reason = reason;
+    showEnd();
+  }
+
+  function showSpeed() {
+    const [value, unit] = drives.status && !drives.error ? speedOf(drives.status) : [];
+    setText(speed, known(value) ? ` at ${quantity(value, unit)}` : "");
+    showEnd();
   }
 
   function keepAlive(mine) {
@@ -131,7 +122,11 @@ export function jogScreen(screen) {
         answeredAt = performance.now();
         unanswered--;
       } catch (error) {
-        if (press === mine) release(error);
+        if (press !== mine) return;
+        if (error.code !== "not_ready") return release(error);
+        release();
+        last.at = timeNow();
+        showEnd();
       }
     }, RENEW_MS);
   }
@@ -139,9 +134,10 @@ export function jogScreen(screen) {
   async function start(pad, sign, holds) {
     if (press) return;
     const [unit, size] = setpoint.read();
+    last = {};
     if (!size)
       return fill(
-        outcome,
+        said,
         notice("bad", "Enter a setpoint above 0, with two decimals at most. The pads give the direction."),
       );
     const mine = (press = { pad, holds });
@@ -151,12 +147,13 @@ export function jogScreen(screen) {
     setpoint.element.disabled = true;
     setText(phase, "Starting…");
     try {
-      const data = vouched && { data: { vouched } };
+      const data = needs.isVouched() && { data: { vouched: true } };
       const result = await request("run", { drive: drive.name, [unit]: sign * size, hold_ms: HOLD_MS, ...data });
-      fill(outcome, notes(result));
+      needs.show(null);
+      fill(said, notes(result));
       if (press !== mine) return;
-      mine.ticket = result.run;
-      setText(phase, `Running at ${figure(sign * size)} ${UNITS[unit].label}. Release to stop.`);
+      mine.ticket = last.ticket = result.run;
+      fill(phase, "Running", speed, `. Setpoint ${figure(sign * size)} ${UNITS[unit].label}. Release to stop.`);
       keepAlive(mine);
     } catch (error) {
       if (press !== mine) return;
@@ -212,6 +209,13 @@ export function jogScreen(screen) {
   screen.onEnd(letGo);
   screen.on("screen", letGo);
   screen.on("stopping", letGo);
+  screen.on("status", showSpeed);
+  screen.on("stopped", takeEnd);
+  screen.on("stop_failed", takeEnd);
+  screen.onShow(() => {
+    last = {};
+    fill(said);
+  });
   screen.on("link", () => release(failure("offline", "The link was lost, so the jog has ended.")));
 
   if (readOnly()) setText(phase, "The network is read-only: it can look, and stop.");

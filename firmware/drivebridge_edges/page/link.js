@@ -32,10 +32,16 @@ export function emit(name, detail) {
   for (const listener of [...(listeners.get(name) ?? [])]) listener(detail);
 }
 
+// Calls `listener` when the bridge says that `topic` has changed, and after a reconnect, as events were missed then.
+export function follow(topic, listener) {
+  const endings = [on("changed", ({ what }) => what === topic && listener()), on("link", () => online() && listener())];
+  return () => endings.forEach((ending) => ending());
+}
+
 export const online = () => link.state === "online";
 export const readOnly = () => Boolean(link.hello?.read_only);
 export const failure = (code, message) => Object.assign(new Error(message), { code });
-const unreachable = () => failure("offline", "There is no link to the bridge.");
+const unreachable = () => Object.assign(failure("offline", "There is no link to the bridge."), { unsent: true });
 
 function send(cmd, args) {
   const id = nextId++;
@@ -115,6 +121,7 @@ async function logIn() {
   const mine = socket;
   try {
     await send("login", { token });
+    await send("follow");
     link.hello = await send("hello");
   } catch (error) {
     if (socket !== mine) return;

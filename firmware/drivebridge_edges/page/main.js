@@ -2,12 +2,14 @@
 
 import { backupsScreen } from "./backups.js";
 import { busScreen } from "./bus.js";
-import { changesScreen, remindOfFixes } from "./changes.js";
+import { changesScreen } from "./changes.js";
 import { byId, el, fill, icon, recall, remember, setText } from "./dom.js";
-import { drives, followDrives, profileOf } from "./drives.js";
+import { drives, followDrives, lacksProfile, profileOf } from "./drives.js";
 import { findScreen } from "./find.js";
+import { followJobs } from "./jobs.js";
 import { jogScreen } from "./jog.js";
-import { connect, emit, link, on, poll, readOnly } from "./link.js";
+import { remindOfFixes, unplugScreen } from "./leaving.js";
+import { connect, emit, follow, link, on, poll, readOnly } from "./link.js";
 import { networkScreen } from "./network.js";
 import { overviewScreen } from "./overview.js";
 import { parametersScreen } from "./parameters.js";
@@ -28,6 +30,7 @@ const SCREENS = {
   changes: { title: "Changes", build: changesScreen, drive: "needs", more: "Undo a change, or save a service report" },
   bus: { title: "Bus", build: busScreen, more: "Counters and traffic of the line" },
   network: { title: "Network", build: networkScreen, more: "Wi-Fi, MQTT and Modbus TCP" },
+  unplug: { title: "Unplug", build: unplugScreen, more: "Check before you take the bridge away" },
   more: { title: "More", build: moreScreen },
 };
 
@@ -47,8 +50,12 @@ function detour(name) {
   const { drive, showsStatus } = SCREENS[name];
   const way = (label, to) => button(label, () => (location.hash = to), "primary");
   if (drive === "needs" && !drives.chosen) {
-    const advice = hint("Scan the line, and pick the drive that you want to work on.");
-    return empty(name, "No drive yet", advice, way("Find a drive", "find"));
+    const advice = hint("Choose the drive that you want to work on, or scan the line for it.");
+    return empty(name, "No drive chosen", advice, way("Find a drive", "find"));
+  }
+  if (drive === "needs" && lacksProfile(drives.chosen)) {
+    const advice = hint(`${drives.chosen.name} needs the profile ${drives.chosen.family}. Add it under Drive profiles.`);
+    return empty(name, "Its profile has been removed", advice, way("Open Find", "find"));
   }
   const profile = showsStatus && profileOf(drives.chosen.family);
   if (showsStatus && (drives.chosen.family === "modbus" || (profile && !profile.can.includes("status")))) {
@@ -70,6 +77,8 @@ function buildScreen(name, key) {
     visible: () => current === name,
     onEnd: (ending) => endings.push(ending),
     on: (event, listener) => endings.push(on(event, listener)),
+    follow: (topic, listener) => endings.push(follow(topic, listener)),
+    onShow: (listener) => screen.on("screen", () => screen.visible() && listener()),
     onArgument: (listener) => screen.on("route", (argument) => screen.visible() && listener(argument)),
     every: (ms, work) => endings.push(poll(screen.visible, () => ms, work)),
   };
@@ -78,7 +87,11 @@ function buildScreen(name, key) {
   built.set(name, { element, endings, key, scroll: 0 });
 }
 
-const chosenWithProfile = () => [drives.chosen, profileOf(drives.chosen?.family) && drives.edition];
+function chosenWithProfile() {
+  const profile = profileOf(drives.chosen?.family);
+  return [drives.chosen, lacksProfile(drives.chosen), profile && (profile.shipped || drives.edition)];
+}
+
 const keyOf = (name) => JSON.stringify([readOnly(), SCREENS[name].drive && chosenWithProfile()]);
 
 function dropOutdated() {
@@ -168,8 +181,6 @@ const tokenIn = (address) => decoded(address.match(/#token=(.+)/)?.[1].trim());
 function takeToken() {
   const token = tokenIn(location.hash);
   if (token) history.replaceState(null, "", location.pathname);
-  // Another bridge's link opens that bridge's first drive.
-  if (token && token !== recall("token")) remember("drive", "");
   return token;
 }
 
@@ -197,6 +208,7 @@ for (const [name, { title, short = title, more }] of Object.entries(SCREENS)) {
 byId("screens").append(gate);
 followTheme();
 followDrives();
+followJobs();
 armStop();
 remindOfFixes();
 on("link", showLink);

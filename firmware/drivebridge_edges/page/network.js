@@ -1,10 +1,12 @@
-// Network: which Wi-Fi the bridge joins, and MQTT and Modbus TCP. It works only from the bridge's own access point.
+// Network: the state of Wi-Fi, MQTT and Modbus TCP. They can be set up only from the bridge's own access point.
 
-import { el, fill } from "./dom.js";
+import { el, fill, joined, markFresh, plural } from "./dom.js";
 import { link, readOnly, request } from "./link.js";
-import { ask, attempt, button, card, empty, field, hint, input, notes, notice } from "./widgets.js";
-import { problem, select, slot, titled } from "./widgets.js";
+import { ask, attempt, button, card, field, forPeople, hint, input, notes, notice } from "./widgets.js";
+import { select, showProblem, slot, titled } from "./widgets.js";
 
+const STATE_MS = 1500;
+const FRESH_MS = 5000;
 const MODBUS_TCP = [
   ["off", "Off"],
   ["read", "Read only"],
@@ -31,30 +33,34 @@ function wifiCard(settings) {
   const onsubmit = attempt(place, async () => {
     await ask(place, `The bridge leaves its own network for ${name.value}, and this page loses it.`, "Join it");
     const result = await request("config", { wifi: "join", join_ssid: name.value, join_password: password.value });
-    fill(place, notice("good", "Saved."), notes(result));
+    fill(place, notice("note", "The password has not been tried yet."), notes(result));
   });
   const fields = [field("Network", name), field("Password, empty for an open network", password)];
   const form = el("form.stack", { onsubmit }, fields, el("button.primary", "Join"), place);
   return card("Join a Wi-Fi network", hint("Do this last."), button("Look for networks", look), found, form);
 }
 
-function servicesCard(settings) {
+function servicesCard(settings, state) {
   const place = slot();
   const modbus = select(MODBUS_TCP);
-  modbus.value = settings.modbus_tcp;
   const broker = input({ maxlength: 200, placeholder: "mqtt://…" });
-  const name = input({ maxlength: 24, value: settings.bridge_name });
+  const name = input({ maxlength: 32 });
+  const mirror = mirrored(settings, { modbus_tcp: modbus, bridge_name: name });
   const save = async (changes) => {
+    if (!Object.keys(changes).length) return fill(place, notice("note", "Nothing was changed."));
     const result = await request("config", changes);
     broker.value = "";
-    fill(place, notice("good", "Saved."), notes(result));
+    fill(place, notice("note", "The bridge has the new settings. See under Now whether they work."), notes(result));
   };
   const onsubmit = attempt(place, async () => {
-    if (modbus.value === "write") {
+    const changes = { ...mirror.edits(), ...(broker.value.trim() && { mqtt_url: broker.value.trim() }) };
+    if (changes.modbus_tcp === "write") {
       await ask(place, "Modbus TCP has no password: anyone on the network could then change settings.", "Allow it");
     }
-    const typed = { mqtt_url: broker.value.trim(), bridge_name: name.value.trim() };
-    await save({ modbus_tcp: modbus.value, ...Object.fromEntries(Object.entries(typed).filter(([, text]) => text)) });
+    if (changes.mqtt_url && state.services?.mqtt?.connected) {
+      await ask(place, "The saved broker works. The bridge forgets its address and password for the new one.", "Replace it");
+    }
+    await save(changes);
   });
   const form = el(
     "form.stack",
@@ -70,19 +76,72 @@ function servicesCard(settings) {
     ),
     place,
   );
-  return card("MQTT and Modbus TCP", form);
+  return { element: card("MQTT and Modbus TCP", form), take: mirror.take };
 }
 
-export function networkScreen() {
-  if (readOnly()) return empty("network", "Read-only", hint("Set the bridge up over USB, with drivebridge config."));
-  if (!link.hello.on_access_point) {
-    const way = hint("Join the bridge's own Wi-Fi network to set it up here, or use drivebridge config over USB.");
-    return empty("network", "Not from this network", way);
+// Fields that follow the bridge's settings until the user changes them. Only what the user has changed is sent.
+function mirrored(settings, fields) {
+  const pairs = Object.entries(fields);
+  let shown = {};
+  const isEdited = ([key, control]) => key in shown && control.value.trim() !== shown[key];
+  function take(now) {
+    for (const pair of pairs) if (!isEdited(pair)) pair[1].value = now[pair[0]];
+    shown = now;
   }
-  const columns = el("div.columns", hint("Reading…"));
-  request("config").then(
-    (settings) => fill(columns, servicesCard(settings), wifiCard(settings)),
-    (error) => fill(columns, problem(error)),
-  );
-  return columns;
+  take(settings);
+  return { take, edits: () => Object.fromEntries(pairs.filter(isEdited).map(([key, { value }]) => [key, value.trim()])) };
+}
+
+// Green is only for what the bridge has seen working.
+function stateLines({ network, services: { mqtt, modbus_tcp: modbus } = {} }, settings) {
+  const line = (title, works, text, problem) =>
+    notice(problem ? "bad" : works ? "good" : "note", el("p", el("b", `${title}: `), joined([text, problem && forPeople(problem)], " ")));
+  const wifi = {
+    ap: `The bridge's own network, ${network?.ssid}.`,
+    joining: `Trying to join ${network?.ssid}…`,
+    join: `Joined ${network?.ssid}, as ${network?.address}.`,
+  };
+  const mqttState = mqtt?.connected ? "Connected to the broker." : mqtt?.problem ? "Not connected." : "Connecting…";
+  const listens = modbus?.port && !modbus.problem;
+  const modbusState = listens ? `Listening on port ${modbus.port}, with ${plural(modbus.clients, "client")}.` : "Not listening.";
+  return [
+    line("Wi-Fi", network?.mode === "join", network ? (wifi[network.mode] ?? "Off.") : "This bridge has no radio.", network?.problem),
+    line("MQTT", mqtt?.connected, mqtt ? mqttState : "Off.", mqtt?.problem),
+    line("Modbus TCP", listens, modbus || settings.modbus_tcp !== "off" ? modbusState : "Off.", modbus?.problem),
+  ];
+}
+
+export function networkScreen(screen) {
+  const [now, trouble, forms] = [el("div.stack.live", hint("Reading…")), slot(), el("div.columns")];
+  const state = {};
+  let [settings, services] = [null, null];
+
+  async function readSettings() {
+    settings = await request("config");
+    if (services) return services.take(settings);
+    if (readOnly()) return fill(forms, hint("The network is read-only. Set the bridge up over USB, with drivebridge config."));
+    if (!link.hello.on_access_point) {
+      return fill(forms, hint("Not from this network: join the bridge's own Wi-Fi to set it up here, or use drivebridge config over USB."));
+    }
+    services = servicesCard(settings, state);
+    fill(forms, services.element, wifiCard(settings));
+  }
+
+  async function refresh() {
+    try {
+      if (!settings) await readSettings();
+      const { network, services: running } = await request("hello");
+      Object.assign(state, { network, services: running });
+      const lines = el("div", stateLines(state, settings));
+      if (lines.textContent !== now.textContent) fill(now, ...lines.children);
+      markFresh(now, FRESH_MS);
+      showProblem(trouble, null);
+    } catch (error) {
+      showProblem(trouble, error);
+    }
+  }
+
+  screen.every(STATE_MS, refresh);
+  screen.follow("config", () => readSettings().catch(() => {}));
+  return [card("Now", now, trouble), forms];
 }

@@ -3,7 +3,7 @@
 import { adviceFor, coded } from "./advice.js";
 import { reportCard } from "./changes.js";
 import { display } from "./display.js";
-import { el, fill, joined, known, markFresh, markStale, reading } from "./dom.js";
+import { el, fill, joined, known, markFresh, markStale, reading, setText, timeNow } from "./dom.js";
 import { drives, familyName, lineOf, silence, STATES, STATUS_FRESH_MS } from "./drives.js";
 import { readOnly, request } from "./link.js";
 import { recorder } from "./trips.js";
@@ -30,8 +30,10 @@ export function overviewScreen(screen) {
   const condition = el("div.stack.live");
   const identity = el("div");
   const history = el("div.stack", hint("Reading…"));
-  let shownAlerts = "";
+  const readAt = hint();
+  let [shownAlerts, shownHistory] = ["", ""];
   let lastFault;
+  let resetTo = null;
   let historyDue = true;
   let earlier = false;
   const advice = el("div.slot");
@@ -40,6 +42,7 @@ export function overviewScreen(screen) {
   const reset = attempt(outcome, async () => {
     const result = await confirmed(outcome, "reset", { drive: drive.name }, "Reset anyway");
     fill(outcome, notice("good", `Fault reset. The drive is ${STATES[result.state].toLowerCase()}.`), notes(result));
+    resetTo = result.state;
   });
 
   function faultPlate({ code, text }) {
@@ -49,7 +52,15 @@ export function overviewScreen(screen) {
 
   function showStatus() {
     const { status, error } = drives;
-    if (error) return [alerts, condition].forEach(markStale);
+    // What a reset has said holds only while the drive stays as it was then.
+    if (resetTo && (error || status.state !== resetTo)) {
+      resetTo = null;
+      fill(outcome);
+    }
+    if (error) {
+      historyDue = true; // It may trip, or be swapped, before it answers again.
+      return [alerts, condition, history].forEach(markStale);
+    }
     const { fault, warnings, status_word: word } = status;
     // Rebuilt only on a change, or the button would vanish under a finger.
     const now = JSON.stringify([fault, warnings, status.notes]);
@@ -63,9 +74,9 @@ export function overviewScreen(screen) {
       fill(advice, fault?.advice && card(null, adviceFor(fault)));
       shownAlerts = now;
     }
-    if (fault && fault.code !== lastFault) {
+    if (fault?.code !== lastFault) {
       historyDue = true;
-      fill(outcome);
+      if (!resetTo) fill(outcome);
     }
     lastFault = fault?.code;
     fill(
@@ -102,8 +113,14 @@ export function overviewScreen(screen) {
     try {
       showIdentity(await request("identify", { drive: drive.name }));
       const result = await request("faults", { drive: drive.name, ...(earlier && { earlier }) });
-      const list = el("ol.list", { "aria-label": "Fault history" }, result.faults.map(historyItem));
-      fill(history, result.faults.length ? list : hint("No faults are recorded."), notes(result));
+      // Rebuilt only on a change, so that an entry which the user has opened stays open.
+      if (JSON.stringify(result) !== shownHistory || !history.contains(readAt)) {
+        const list = el("ol.list", { "aria-label": "Fault history" }, result.faults.map(historyItem));
+        fill(history, result.faults.length ? list : hint("The drive shows no stored fault."), notes(result), readAt);
+      }
+      shownHistory = JSON.stringify(result);
+      setText(readAt, `Read at ${timeNow()}.`);
+      markFresh(history, Infinity);
     } catch (error) {
       historyDue = error.code === "offline";
       fill(history, problem(error));
@@ -114,6 +131,8 @@ export function overviewScreen(screen) {
   showIdentity();
   screen.on("status", showStatus);
   screen.on("screen", () => fill(outcome));
+  screen.onShow(() => (historyDue = true));
+  screen.follow("trips", () => (historyDue = true));
   screen.every(100, readHistory);
   const reread = (walks) => () => {
     fill(history, hint("Reading…"));
@@ -125,7 +144,7 @@ export function overviewScreen(screen) {
     el("div.stack", alerts, outcome, display(screen), advice, trips.present),
     el(
       "div.stack",
-      card("Fault history, newest first", history, row(button("Read again", reread(false)), walk)),
+      card("Fault history, newest first", history, row(button("Read again", reread(false)), walk), trips.seen),
       trips.card,
       card("Drive", identity, condition),
       reportCard(drive),

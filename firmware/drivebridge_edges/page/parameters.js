@@ -4,7 +4,7 @@ import { catalogue, matcher } from "./catalogue.js";
 import { el, fill, markFresh, markStale, plural, reading, setText } from "./dom.js";
 import { drives, silence } from "./drives.js";
 import { editor } from "./editor.js";
-import { readOnly, request } from "./link.js";
+import { emit, readOnly, request } from "./link.js";
 import { bestMatches, commonSettings, favourites, namedRow } from "./shortlist.js";
 import { attempt, button, caption, input, optionsOf, select, showProblem, slot } from "./widgets.js";
 
@@ -46,6 +46,7 @@ export function parametersScreen(screen) {
     item.value.classList.toggle("failed", Boolean(result.error));
     setText(item.value, result.error ? result.error.code.replace("_", " ") : reading(result));
     markFresh(item.value, FRESH_MS);
+    if (!result.error) emit("value", { drive: drive.name, ...result });
   }
 
   function toggle(item) {
@@ -90,22 +91,23 @@ export function parametersScreen(screen) {
 
   async function showFavourites(change) {
     const rows = await favourites(drive.family, change);
+    const before = String(marked);
     marked = rows.map(({ index }) => index);
-    showRows(starred, "Favourites", rows);
+    if (String(marked) !== before) showRows(starred, "Favourites", rows);
   }
 
   // With `opens`, the first match is the one that a link named.
   async function showBest(opens) {
-    const query = search.value.trim();
-    const asks = () => query && !group.value && (opens || !(query.startsWith("#") || table.hasNumber(query)));
+    const [query, within] = [search.value.trim(), group.value];
+    const asks = () => query && (opens || !(query.startsWith("#") || table.hasNumber(query)));
     if (!asks()) return;
-    const found = await (opens ? namedRow : bestMatches)(drive.family, query).catch(() => null);
+    const found = await (opens ? namedRow : bestMatches)(drive.family, query, within).catch(() => null);
     // The list may have grown to this number meanwhile, and its row must not vanish under a finger.
-    if (query !== search.value.trim() || !asks()) return;
+    if (query !== search.value.trim() || within !== group.value || !asks()) return;
     const rows = found?.params ?? [];
     // A row that the user has opened meanwhile stays where it is.
     const fresh = rows.filter(({ index }) => opens || index !== opened?.row.index || !list.contains(opened.element));
-    const made = showRows(best, found?.notes?.join(" ") ?? "Best matches", fresh);
+    const made = showRows(best, found?.notes?.join(" ") || "Best matches", fresh);
     bestIndexes = fresh.map(({ index }) => index);
     filter();
     if (opens && made.length) toggle(made[0]);
@@ -223,6 +225,8 @@ export function parametersScreen(screen) {
     clearTimeout(typing);
     showBest(true);
   });
+  screen.follow("favourites", () => showFavourites().catch(() => {}));
+  screen.follow("changes", () => items.forEach((item) => (item.readAt = -Infinity)));
   screen.every(50, loadRows);
   screen.every(100, readValues);
   screen.on("status", () => drives.error && list.querySelectorAll(".live").forEach(markStale));

@@ -15,7 +15,17 @@ export async function commonSettings(family) {
   return rows;
 }
 
-export const bestMatches = (family, search) => request("params", { family, search, brief: true, limit: BEST_MATCHES });
+// With a `group`, the best of those that are in it.
+export async function bestMatches(family, search, group) {
+  const [params, notes] = [[], []];
+  for (let offset = 0; offset !== null && params.length < BEST_MATCHES; ) {
+    const page = await request("params", { family, search, brief: true, offset, limit: group ? PAGE_ROWS : BEST_MATCHES });
+    params.push(...page.params.filter((row) => !group || (row.group || "Other") === group));
+    notes.push(...(offset ? [] : (page.notes ?? [])));
+    offset = page.next;
+  }
+  return { params: params.slice(0, BEST_MATCHES), notes };
+}
 
 // `number` is a keypad number, or # and an index.
 export function namedRow(family, number) {

@@ -3,13 +3,13 @@
 import { byId, joined } from "./dom.js";
 import { drives } from "./drives.js";
 import { emit, http, on, request } from "./link.js";
-import { alarm, toast } from "./widgets.js";
+import { alarm, forPeople, toast } from "./widgets.js";
 
 const SOCKET_STOP_MS = 500;
 // A board with no connection free drops the first packets, and a phone repeats them after 1 s and 3 s.
 const HTTP_STOP_MS = 8000;
 const USE_THE_MACHINE = "If the motor turns, use the machine's own stop.";
-const REASONS = {
+export const REASONS = {
   hold_expired: "the hold did not arrive in time",
   client_gone: "the connection that ran it closed",
   fault: "the drive tripped",
@@ -40,7 +40,7 @@ function sendStop(args) {
 
 export function stopFailed(error) {
   const [, title, cause] = error.message.match(/^(The stop of .* is not confirmed\.)?(.*)/s);
-  alarm(title ?? "The stop is not confirmed.", `${cause} ${USE_THE_MACHINE}`);
+  alarm(title ?? "The stop is not confirmed.", `${forPeople(cause)} ${USE_THE_MACHINE}`);
 }
 
 // Stops all that the bridge runs, and the chosen drive too unless it is known to stand still.
@@ -72,5 +72,5 @@ export function armStop() {
     const why = REASONS[reason];
     if (why || notes.length) toast(joined([`${drive} has stopped${why ? `: ${why}` : ""}.`, ...notes], " "));
   });
-  on("stop_failed", ({ drive, message }) => alarm(`${drive} may still be turning.`, `${message} ${USE_THE_MACHINE}`));
+  on("stop_failed", ({ drive, message }) => alarm(`${drive} may still be turning.`, `${forPeople(message)} ${USE_THE_MACHINE}`));
 }

@@ -4,14 +4,17 @@ import { catalogue, matcher } from "./catalogue.js";
 import { graph, trace } from "./display.js";
 import { download, el, figure, fill, joined, known, localTime, markFresh, markStale } from "./dom.js";
 import { numberOf, reading, recall, remember, setText } from "./dom.js";
-import { silence } from "./drives.js";
-import { poll, request, tell } from "./link.js";
+import { placeOf, silence } from "./drives.js";
+import { emit, poll, request, tell } from "./link.js";
 import { registerChoice } from "./registers.js";
+import { bestMatches } from "./shortlist.js";
 import { button, caption, hint, iconButton, input, row, segments, showProblem, slot } from "./widgets.js";
 
 const MAX_LANES = 4;
 const MAX_SAMPLES = 7200;
 const MAX_OFFERS = 8;
+const MAX_KEPT = 8;
+const TYPING_MS = 200;
 const PERIOD_MS = 250;
 const FRESH_MS = 3000;
 const SPANS = [
@@ -23,6 +26,9 @@ const FIRST_UNITS = [
   ["Hz", "rpm"],
   ["A", "%In", "%"],
 ];
+
+// The recordings of the drives that were chosen before, oldest first.
+const kept = new Map();
 
 // A spreadsheet would run text that starts like a formula.
 function cell(value) {
@@ -79,25 +85,31 @@ export function trendScreen(screen) {
   const { drive } = screen;
   const table = catalogue(drive.family);
   const storageKey = `trend ${drive.family}`;
+  const keptKey = placeOf(drive);
+  // A profile that was replaced has another table, in which the samples may mean something else.
+  const earlier = kept.get(keptKey)?.table === table ? kept.get(keptKey) : null;
   const chart = el("div.display.chart");
   const trouble = slot();
   const offers = el("ul.list", { "aria-label": "Values to add" });
   const search = input({
     type: "search",
-    placeholder: "Number or name",
+    placeholder: "Number or word",
     "aria-label": "Search values",
-    oninput: offer,
+    oninput: newSearch,
   });
   const picker = el("details.card", { hidden: true }, el("summary", "Add a value"), el("div.stack", search, offers));
   const pause = button("Pause", () => setPaused(!paused), "primary");
   const since = el("span");
   // Read in another way, the same indexes are other values, so the earlier samples go.
-  const register = registerChoice(drive, () => {
+  const register = earlier?.register ?? registerChoice(drive, () => emit("register"));
+  screen.on("register", () => {
     samples.length = 0;
     setLanes(lanes?.map(({ parameter }) => parameter) ?? []);
   });
   // A sample without `values` is a gap: a pause, a lost link, or samples that were dropped.
-  const samples = [];
+  const samples = earlier?.samples ?? [];
+  let best = [];
+  let typing;
   let lanes = null;
   let offered = "";
   let spanMs = SPANS[0][0];
@@ -141,10 +153,26 @@ export function trendScreen(screen) {
     draw();
   }
 
+  // The bridge knows the everyday words.
+  function newSearch() {
+    const query = search.value.trim();
+    best = [];
+    offer();
+    clearTimeout(typing);
+    if (!query || query.startsWith("#") || table.hasNumber(query)) return;
+    typing = setTimeout(async () => {
+      const found = await bestMatches(drive.family, query).catch(() => null);
+      if (!found || query !== search.value.trim()) return;
+      best = found.params;
+      offer();
+    }, TYPING_MS);
+  }
+
   function offer() {
     const chosen = (lanes ?? []).map(({ parameter }) => parameter);
     const matches = matcher(search.value);
-    const found = [...table.rows.filter(matches), table.unlisted(search.value)].filter(
+    const others = table.rows.filter((each) => matches(each) && !best.some(({ index }) => index === each.index));
+    const found = [...best, ...others, table.unlisted(search.value)].filter(
       (each) => each && each.access !== "w" && !chosen.some(({ index }) => index === each.index),
     );
     // Rebuilt only on a change, or a button would vanish under a finger while the list is loading.
@@ -234,7 +262,16 @@ export function trendScreen(screen) {
       tend,
     ),
   );
-  screen.onEnd(() => setPaused(true));
+  screen.onEnd(() => {
+    kept.delete(keptKey);
+    if (lanes) kept.set(keptKey, { table, samples, paused, register, parameters: lanes.map(({ parameter }) => parameter) });
+    if (kept.size > MAX_KEPT) kept.delete(kept.keys().next().value);
+    setPaused(true);
+  });
+  if (earlier) {
+    setLanes(earlier.parameters);
+    setPaused(earlier.paused);
+  }
   screen.on("link", endWatch);
   screen.on("sample", takeSample);
   screen.on("screen", draw);

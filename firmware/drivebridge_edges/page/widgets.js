@@ -1,14 +1,35 @@
 // The controls and messages that every screen uses. None is modal, so STOP can always be reached.
 
 import { byId, el, fill, icon, joined, known, numberOf } from "./dom.js";
-import { failure, on, request, tell } from "./link.js";
+import { emit, failure, on, request, tell } from "./link.js";
 
 const TOAST_MS = 6000;
 const HARMLESS = ["cancelled", "unsupported"];
 // The bridge's messages give advice for programs, where the page has controls of its own.
 const REWORDINGS = [
-  [/ (Repeat with "confirm"|Ask for those with)[^.]*\.$/, ""],
-  ['"persist": false', "RAM only"],
+  [/ ?(Repeat with "confirm"|Ask for those with)[^.]*\./g, ""],
+  [/, or repeat with "confirm": true/, ", or go on"],
+  [/"?persist"?: false/, "RAM only"],
+  ['`hand_back` with "keep": true', "Keep it so"],
+  ["cleared by `reset`", "reset"],
+  [/ `\w+` lists (them|\d+ more)\./, ""],
+  [/ Use `family:address`[^.]*\./, ""],
+  ["`cancel` it", "cancel it"],
+  ["`scan`", "A scan"],
+  [/`(backup|restore|report|profile)` is/, "A $1 is"],
+  ["`diff` is", "A comparison is"],
+  ["Try `diff`", "Try Compare"],
+  ["`undo`", "Undo"],
+  ["`mqtt_url`", "The broker's address"],
+  ["The broker's URL", "The broker's address"],
+  ["`bridge_name`", "The bridge's name"],
+  ["`join_ssid`", "The network's name"],
+  ["its `join_password`", "its password"],
+  ["`join_password`", "The password"],
+  ["`timeout_ms`", "the timeout"],
+  ["`gap_ms`", "the pause between frames"],
+  ["`baud`", "the baud rate"],
+  [/\bhz\b/g, "Hz"],
   ["Save that with `add`", "Scan for it again"],
   ["ask for `link`", "restore the link settings too"],
   [" with `files`", ""],
@@ -18,7 +39,12 @@ const REWORDINGS = [
 const works = new WeakMap();
 const questions = new WeakMap();
 let radioGroups = 0;
-let jobs = 0;
+
+// How many long jobs this page waits for, and whether the bridge is at one that it does not.
+export const jobs = { own: 0, elsewhere: false };
+export const jobAtWork = () => jobs.own > 0;
+// Nothing may appear or go above a jog's pad then, as that would move it from under the finger.
+export const holdsPad = () => Boolean(document.querySelector(".pad.held"));
 
 export const button = (label, onclick, kind = "plain") => el(`button.${kind}`, { type: "button", onclick }, label);
 export const card = (title, ...children) => el("section.card", title && el("h2", title), children);
@@ -36,7 +62,11 @@ export const bullets = (lines) =>
     "ul",
     lines.map((line) => el("li", line)),
   );
-export const forPeople = (message) => REWORDINGS.reduce((text, pair) => text.replace(...pair), message);
+
+export function forPeople(message) {
+  const said = REWORDINGS.reduce((text, pair) => text.replace(...pair), message);
+  return said.replace(/^the /, "The ");
+}
 
 export function notes(result, kind = "note") {
   const said = (result.notes ?? []).map(forPeople);
@@ -46,8 +76,12 @@ export function notes(result, kind = "note") {
 // A restore that is cancelled has `written` some settings and not others, which is never harmless.
 export function problem(error) {
   const harmless = HARMLESS.includes(error.code) && !("written" in error);
-  return [notice(harmless ? "note" : "bad", forPeople(error.message)), notes(error)];
+  const said = notice(harmless ? "note" : "bad", forPeople(error.message));
+  said.classList.toggle("unsent", Boolean(error.unsent));
+  return [said, notes(error)];
 }
+
+on("link", (state) => state === "online" && document.querySelectorAll(".unsent").forEach((said) => said.remove()));
 
 // For what is asked again and again: the same trouble is not announced anew. No `error` clears it.
 export function showProblem(place, error) {
@@ -85,7 +119,7 @@ export function segments(label, options, chosen, onchange) {
 
 // A parameter's number and name.
 export function caption(parameter) {
-  const name = joined([parameter.name, parameter.set && `set ${parameter.set}`]);
+  const name = joined([parameter.name, parameter.table && parameter.table !== "holding" && `${parameter.table} table`, parameter.set && `set ${parameter.set}`]);
   return el("span.caption", numberOf(parameter) && el("b", numberOf(parameter)), " ", el("span", name));
 }
 
@@ -160,33 +194,38 @@ export async function confirmed(place, cmd, args, yes) {
   }
 }
 
-export const jobAtWork = () => jobs > 0;
+// A job's bar, and a way to cancel it if it has an `id`. `show` takes its progress.
+export function progress(label, id) {
+  const bar = el("progress", { "aria-label": label });
+  const detail = el("span.hint", { "aria-hidden": "true" });
+  const cancel = known(id) && button("Cancel", () => tell("cancel", { job: id }));
+  function show({ done, total, text }) {
+    if (total) Object.assign(bar, { max: total, value: done });
+    detail.textContent = text ?? `${Math.floor((100 * done) / total) || 0} %`;
+  }
+  return { element: el("div.job", el("div", el("b", label), bar, detail), cancel), show };
+}
 
 // Run a long job, with its progress and a way to cancel it in `place`. Like a request, it has an `id`.
 export function job(place, label, cmd, args) {
   const reply = request(cmd, args);
-  const bar = el("progress", { "aria-label": label });
-  const detail = el("span.hint", { "aria-hidden": "true" });
-  const cancel = button("Cancel", () => tell("cancel", { job: reply.id }));
-  fill(place, el("div.job", el("div", el("b", label), bar, detail), cancel));
+  const bar = progress(label, reply.id);
+  fill(place, bar.element);
   place.scrollIntoView({ block: "nearest" });
-  const stopListening = on("progress", ({ job: id, done, total, text }) => {
-    if (id !== reply.id) return;
-    if (total) Object.assign(bar, { max: total, value: done });
-    detail.textContent = text ?? `${Math.floor((100 * done) / total) || 0} %`;
-  });
+  const stopListening = on("progress", (event) => event.job === reply.id && bar.show(event));
   // Another drive would bring other screens, and the job's result would have nowhere to go.
-  byId("drive-choice").disabled = ++jobs > 0;
+  byId("drive-choice").disabled = ++jobs.own > 0;
   const ended = reply.finally(() => {
     stopListening();
     fill(place);
-    byId("drive-choice").disabled = --jobs > 0;
+    byId("drive-choice").disabled = --jobs.own > 0;
+    if (!place.isConnected) emit("orphaned");
   });
   return Object.assign(ended, { id: reply.id });
 }
 
-export function toast(...text) {
-  const message = el("div.toast", text);
+export function toast(text) {
+  const message = el("div.toast", forPeople(text));
   fill(byId("toasts"), message);
   setTimeout(() => message.remove(), TOAST_MS);
 }

@@ -1,9 +1,11 @@
 """What a report says. The drive is read once, before the first piece, and nothing is written to it."""
 
+from ... import dates
 from ...errors import BridgeError
 from ..changes.history import History
 from ..changes.warning import reminders
 from ..live.fault_history import read_faults
+from ..live.sightings import Sightings
 from ..live.status import advised, read_status
 from ..live.trip_store import Store
 
@@ -23,6 +25,10 @@ class Facts:
         self.drive = request.drive()
         self.drive.require_answers()
         self.date: str | None = request.args.get("date") or bridge.date()
+        self.zone = dates.zone_of(self.date)
+        if self.zone is None:
+            self.zone = dates.zone_of(bridge.date())
+        self._sightings = bridge.shared(Sightings)
         self.store = bridge.shared(Store)
         self._bridge = bridge
         self.unread: list[str] = []
@@ -32,6 +38,7 @@ class Facts:
         self.identity = await self._part("model", drive.identify())
         self.status = await self._part("state", self._status())
         self.history = await self._part("fault history", read_faults(drive))
+        self.sightings = self._sightings.of(drive)
         self.trips = await self.store.listing(drive)
         record = History(self._bridge, drive)
         await record.look()

@@ -1,5 +1,7 @@
 """Small pieces of HTML. Whatever is not written in the source goes through `text`."""
 
+from ... import dates
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
@@ -33,5 +35,13 @@ def pairs(rows: "Iterable[tuple[Any, ...]]") -> "Iterator[str]":
     yield "</dl>\n"
 
 
-def date(stamp: str | None) -> str | None:
-    return stamp[:10] + " " + stamp[11:] if stamp and stamp[10:11] == "T" else stamp
+def date(stamp: str | None, zone: int | None) -> str:
+    """In the report's `zone`, where the stamp names its own."""
+    own = dates.zone_of(stamp)
+    if not stamp:
+        return "date not known"
+    if own is None or zone is None:
+        stamp += " (zone not known)" * (zone is not None)
+    else:
+        stamp = dates.in_zone(stamp, own, zone)
+    return stamp[:10] + " " + stamp[11:] if stamp[10:11] == "T" else stamp
