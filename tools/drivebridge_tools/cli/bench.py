@@ -4,18 +4,20 @@ import contextlib
 import math
 import sys
 import time
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from .. import exact_json
+from .. import exact_json, traces
+from ..checkup import archive
 from ..client import Client
 from ..errors import UserError
 from ..hosted.local import LocalBridge, free_address, has_micropython
 from ..simulator.line import Frame, Line
 from ..transports import LocalTransport
-from . import output
-from .app import Commands, Seconds
+from . import output, tracing
+from .app import Commands, Seconds, Trace
 from .hosting import link
 from .motion import HOLD_MS, hold, stop_run
 
@@ -40,6 +42,23 @@ def _frame_line(frame: Frame) -> str:
     return f"{frame.settings[0]:>5} {frame.settings[1]} {frame.direction:<7} {frame.data.hex(' ').upper()}"
 
 
+def _as_traced(frame: Frame) -> traces.Frame:
+    """The frame as the master's own trace would have it."""
+    what, seconds = (traces.SENT, frame.time) if frame.direction == "request" else (traces.HEARD, frame.end)
+    return traces.Frame(round(seconds * 1000), what, frame.settings, frame.data)
+
+
+def _recorded_line(path: Path) -> tuple[Line, str]:
+    """The line, and what is on it in words."""
+    from ..simulator.replay import replay_line
+
+    recording = archive.load(path)
+    line, drive = replay_line(recording.frames, recording.jog_ms), recording.results.get("drive")
+    name = f"{drive.get('family')}:{drive.get('address')}" if isinstance(drive, dict) else "A recording"
+    gaps = any(frame.what == traces.LOST for frame in recording.frames)
+    return line, output.joined(name, *line.settings, "The recording lacks some frames." * gaps)
+
+
 @commands()
 def simulate(
     drives: Annotated[list[str] | None, typer.Argument(help="family:address. Default: the demo's four.")] = None,
@@ -49,28 +68,50 @@ def simulate(
     fault_rate: Annotated[float, typer.Option(min=0, max=1, help="The share of exchanges with a line fault.")] = 0,
     seed: Annotated[int, typer.Option(help="For the line faults.")] = 0,
     log: Annotated[bool, typer.Option("--log", help="Show every frame.")] = False,
+    replay: Annotated[
+        Path | None, typer.Option(help="Answer as the drive in this checkup or trace did.", metavar="FILE")
+    ] = None,
     seconds: Seconds = None,
+    trace: Trace = None,
 ) -> None:
     """Simulate drives. On a pty, whose path it prints, or on an adapter, to try a board on the bench."""
     from ..simulator.catalogue import DEMO_DRIVES, demo_line, device
     from ..simulator.realtime import AdapterSimulator, PtySimulator
 
-    line = Line(*(device(name, not factory) for name in drives or DEMO_DRIVES)) if drives or factory else demo_line()
-    line.echo = echo
+    if replay and (drives or factory or fault_rate):
+        raise UserError("--replay answers as one recorded drive did. It takes no drives, --factory or --fault-rate.")
+    if replay:
+        line, *present = _recorded_line(replay)
+    else:
+        named = drives or DEMO_DRIVES
+        line = Line(*(device(name, not factory) for name in named)) if drives or factory else demo_line()
+        present = [output.joined(f"{drive.family}:{drive.address}", *drive.line_settings) for drive in line.devices]
+    line.echo |= echo
     line.fail_at_random(fault_rate, seed)
     end = time.monotonic() + (math.inf if seconds is None else seconds)
-    simulator = AdapterSimulator(line, serial) if serial else PtySimulator(line)
-    with simulator, contextlib.suppress(KeyboardInterrupt):
-        print(simulator.path, flush=True)
-        for drive in line.devices:
-            output.remark(output.joined(f"{drive.family}:{drive.address}", *drive.line_settings))
-        while time.monotonic() < end and not simulator.failure:
-            time.sleep(POLL_SECONDS)
-            with simulator.paused():
-                frames = list(line.log)
-                line.log.clear()
-            for frame in frames if log else ():
+    tracer = traces.Tracer()
+
+    def pass_frames_on() -> None:
+        with simulator.paused():
+            frames = list(line.log)
+            line.log.clear()
+        for frame in frames:
+            tracer.take_frame(_as_traced(frame))
+            if log:
                 print(f"{frame.time:9.3f} {_frame_line(frame)}", flush=True)
+
+    with (
+        tracing.into_file(trace, tracer),
+        AdapterSimulator(line, serial) if serial else PtySimulator(line) as simulator,
+    ):
+        with contextlib.suppress(KeyboardInterrupt):
+            print(simulator.path, flush=True)
+            for words in present:
+                output.remark(words)
+            while time.monotonic() < end and not simulator.failure:
+                time.sleep(POLL_SECONDS)
+                pass_frames_on()
+        pass_frames_on()
 
 
 def _show_exchange(client: Client, line: Line, cmd: str, **args: Any) -> None:
@@ -113,6 +154,7 @@ def _save_drives(client: Client, line: Line, first: str) -> None:
 def demo(
     http: Annotated[str | None, typer.Option(help=f"Default: {DEMO_ADDRESS}.", metavar="HOST:PORT")] = None,
     seconds: Annotated[float | None, typer.Option(min=0, help="Serve the page for this long; 0 ends at once.")] = None,
+    trace: Trace = None,
 ) -> None:
     """Tour the bridge with no hardware. Reads five simulated drives, jogs one, and serves the page until Ctrl-C."""
     from ..simulator.catalogue import DEMO_PROFILED, DEMO_TRIPPED, demo_line
@@ -120,10 +162,15 @@ def demo(
     line, micropython = demo_line(DEMO_PROFILED), has_micropython()
     if not micropython:
         print("MicroPython has no wheel for this system, so the bridge runs on CPython.")
-    bridge = LocalBridge(
-        line, micropython=micropython, http=http or _if_free(DEMO_ADDRESS), modbus=_if_free(DEMO_MODBUS), radio=True
-    )
-    with Client(LocalTransport(bridge)) as client:
+    tracer = traces.Tracer()
+    with tracing.into_file(trace, tracer), contextlib.ExitStack() as resources:
+        bridge = LocalBridge(
+            line, micropython=micropython, http=http or _if_free(DEMO_ADDRESS), modbus=_if_free(DEMO_MODBUS), radio=True
+        )
+        client = resources.enter_context(Client(LocalTransport(bridge)))
+        resources.callback(tracer.detach)
+        if trace:
+            tracer.attach(client)
         print(f"Drivebridge {client.hello['version']} on {client.hello['interpreter']}, with five simulated drives.")
         for drive, param in DEMO_READS.items():
             _show_exchange(client, line, "read", drive=drive, param=param)

@@ -1,0 +1,60 @@
+"""Each checkup in host_tests/captures/ is replayed. See the README there."""
+
+from pathlib import Path
+
+import pytest
+
+from checkup_user import replaying
+from drivebridge.drives.families import SHIPPED_PROFILES
+from drivebridge_tools.checkup import archive
+from drivebridge_tools.traces import exchanges
+
+CAPTURES = [path for path in sorted((Path(__file__).parents[1] / "captures").iterdir()) if path.name != "README.md"]
+LINE = ("family", "address", "baud", "format", "timeout_ms", "gap_ms")
+OF_THE_LINE = ("retries", "strays", "slow", "blocks", "other_master")  # A row that is new in the table meets silence.
+
+
+def test_one_capture_says_that_it_is_simulated():
+    assert any("simulated" in " ".join(archive.load(path).results.get("notes", ())) for path in CAPTURES)
+
+
+def check_trace(recording):
+    """A bare trace names no drive, so all that can be asked is that each request gets a reply that it once got."""
+    replies = {}
+    for each in exchanges(recording.frames):
+        replies.setdefault(each.request, []).append(each.reply)
+    with replaying(recording) as there:
+        drive = there.bench.line.devices[0]
+        for each in exchanges(recording.frames):
+            drive.advance(drive.now + 1)
+            if each.settings == drive.line_settings and len(each.request) > 1:
+                assert drive.hear(each.request) in replies[each.request]
+
+
+@pytest.mark.parametrize("path", CAPTURES, ids=lambda path: path.name)
+def test_the_bridge_does_as_well_as_it_did(path):
+    recording = archive.load(path)
+    if not (then := recording.results):
+        return check_trace(recording)
+    family = then["drive"]["family"]
+    with replaying(recording) as there:
+        if recording.profile and family not in SHIPPED_PROFILES:
+            there.client.upload_profile(family, recording.profile, confirm=True)
+        there.client.request("add", name="captured", **{key: then["drive"].get(key) for key in LINE})
+        record = there.examine("captured")
+    assert record.complete or not then["complete"]
+    doubted = {finding["index"] for finding in then["findings"]}
+    earlier = {reading["index"]: reading for reading in then["readings"]}
+    known = {(finding["kind"], finding["index"]) for finding in then["findings"]}
+    assert [
+        finding
+        for finding in record.findings()
+        if (finding["kind"], finding["index"]) not in known and finding["kind"] not in OF_THE_LINE
+        if finding["index"] in earlier or finding["index"] is None
+    ] == []
+    confirmed = {answer["index"] for answer in then["keypad"] if answer["agrees"]}
+    for index, reading in earlier.items():
+        if "raw" in reading and index in record.readings and index not in doubted:
+            key = "value" if index in confirmed else "raw"
+            assert record.readings[index].get(key) == reading[key], reading
+    return None
