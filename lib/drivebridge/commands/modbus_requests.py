@@ -3,7 +3,6 @@
 import asyncio
 
 from ..drives import register_map
-from ..drives.families import protocol_family
 from ..drives.register_map import STATUS_AT, STATUS_REGISTERS
 from ..errors import LINE_ERRORS, BridgeError, as_bridge_error
 from ..jobs.live.polling import Poller
@@ -179,7 +178,7 @@ class Gateway:
         line = register_map.line_at(settings["drives"], unit)
         if settings["read_only"] or not (self._always_writes or settings["modbus_tcp"] == "write"):
             raise BridgeError("forbidden", "Modbus TCP is read-only.")
-        if protocol_family(line["family"]).is_shared(line["address"]):
+        if self._bridge.drives.protocol_family(line["family"]).is_shared(line["address"]):
             raise BridgeError("forbidden", f"Address {line['address']} can reach several drives.")
         return self._open(line)
 

@@ -2,7 +2,6 @@
 
 from ..errors import BridgeError
 from ..link import Contact
-from .families import protocol_family
 from .loan_notes import Loan, Loans
 
 TYPE_CHECKING = False
@@ -65,6 +64,10 @@ class Stations:
         self.left_alone: dict[Station, tuple[int, int, str]] = {}
         self.on_answer: Callable[[Any], None] = lambda drive: None  # It is called with each drive that has answered.
 
+    def protocol_family(self, name: str) -> "Family":
+        """The built-in family whose addresses this family or profile shares."""
+        raise NotImplementedError
+
     def since(self, moment: int) -> int:
         return self.bus.clock.ticks_diff(self.bus.clock.ticks_ms(), moment)
 
@@ -108,7 +111,7 @@ class Stations:
         return [
             loan
             for loan in self.loans.all
-            if protocol_family(loan.line["family"]).protocol == station.protocol
+            if self.protocol_family(loan.line["family"]).protocol == station.protocol
             and station.address in (None, loan.line["address"])
         ]
 

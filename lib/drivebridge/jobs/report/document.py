@@ -24,7 +24,8 @@ HEAD = (
     "figure,tr{break-inside:avoid}.warn{border:2px solid #b00;padding:.6em}table{border-collapse:collapse;width:100%}"
     "td,th{text-align:left;padding:.3em;border-bottom:1px solid #bbb}path{fill:none;stroke:#888;stroke-width:2}"
     ".trip{stroke:#b00}.value{stroke:#05a;stroke-width:4;stroke-linecap:round}text{font-size:22px}"
-    "@media screen and (max-width:40em){th{display:none}tr{display:block;padding:.4em 0}tr+tr{border-top:1px solid #bbb}"
+    "@media screen and (max-width:40em){th{display:none}tr{display:block;padding:.4em 0}"
+    "tr+tr{border-top:1px solid #bbb}"
     "td{display:block;border:0;padding:0}td.from,td.to{display:inline}.to:before{content:' → '}}</style>"
 )
 REMARKS = (
