@@ -59,6 +59,7 @@ class Client:
     def __init__(self, transport: transports.Transport, token: str | None = None, greet: float = HELLO_SECONDS) -> None:
         """Most callers want `connect`, `serial` or `demo`."""
         self.timeout = TIMEOUT_SECONDS  # for a reply, or a long job's next event
+        self.takers: dict[str, Callable[[Message], None]] = {}  # Events with these names go there, and are not kept.
         self._transport = transport
         # A board's console outlives its clients, so replies to an earlier one can still be on their way.
         self._ids = itertools.count(secrets.randbelow(900_000) * 1000)
@@ -164,7 +165,9 @@ class Client:
         ours = isinstance(identity, int) and identity in self._replies
         if ours:
             self._in_buffer = {later: size for later, size in self._in_buffer.items() if later > identity}
-        if "event" in message:
+        if taker := self.takers.get(str(message.get("event"))):
+            taker(message)
+        elif "event" in message:
             self._events.append(message)
         elif ours and "ok" in message:
             self._replies[identity] = message

@@ -43,6 +43,7 @@ class Bus:
         self.others = OtherMasters(clock)
         self.deadlines = Deadlines(clock)
         self._wire = Wire(port, clock)
+        self.traces = self._wire.traces
         self._late = LateReplies(clock)
         self._turns = Turns(clock, self._late, quiet_ms)
         self._framing: Framing | None = None  # of the last request
@@ -361,7 +362,7 @@ class Bus:
         await wire.wait_until(self.clock.ticks_add(wire.active_at, link.gap_us))
         await wire.wait_until(wire.send(link, closing))
         if self.echo:
-            self._overhear(link, self.port.receive()[len(closing) :])
+            self._overhear(link, wire.receive()[len(closing) :])
 
     def _expect_late_reply(self, link: "Link", exchange: "Exchange", frame: bytes, waited_ms: int) -> None:
         # Without an address this wait holds back every drive of the protocol, running ones too, so it is kept short.

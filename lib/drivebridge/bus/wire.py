@@ -2,6 +2,8 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from ..interfaces import Clock, Port
     from ..link import Link
 
@@ -16,6 +18,7 @@ class Wire:
         self._sent_until = self.active_at
         self.pause_us = 0  # the idle time that the last frame demands
         self.protocol: str | None = None  # of the last exchange; None if anything else has been on the line since
+        self.traces: list[Any] = []  # Each is shown every byte: see commands/trace.py.
 
     def configure(self, link: "Link") -> None:
         if self._baud != link.baud or self._format != link.format:
@@ -34,13 +37,19 @@ class Wire:
         end = clock.ticks_add(started, len(frame) * link.character_us)
         now = clock.ticks_us()
         self._sent_until = now if clock.ticks_diff(now, end) > 0 else end
+        self._show(True, frame)
         return self._sent_until
 
     def receive(self) -> bytes:
         data = self._port.receive()
         if data:
             self.active_at = self._clock.ticks_us()
+            self._show(False, data)
         return data
+
+    def _show(self, sent: bool, data: bytes) -> None:
+        for trace in self.traces:
+            trace.note(self._baud, self._format, sent, data)
 
     def gap_left_us(self, link: "Link") -> int:
         """How much longer the line must stay idle before a request on this link."""

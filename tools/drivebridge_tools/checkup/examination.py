@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from drivebridge import VERSION
 from drivebridge.drives.bonfiglioli import DIGITS, WORTH_A_BLOCK
-from drivebridge.drives.families import FAMILIES, protocol_family
+from drivebridge.drives.families import FAMILIES
 from drivebridge.errors import LINE_ERRORS
 from drivebridge.protocols import vabus
 
@@ -47,13 +47,13 @@ def prepare(client: Client, drive: str, date: str) -> Record:
         profile = client.download_profile(family)
         stated = {key: value for key, value in client.request("profiles", name=family).items() if value}
         factory = vars(FAMILIES["modbus"]) | stated | {"timeout_ms": _profile_timeout_ms(profile)}
-    known = factory | given
+    known = {"base": family if family in FAMILIES else "modbus"} | factory | given
     about = {
         "date": date,
         "program": {"version": VERSION, "python": platform.python_version(), "system": platform.system()},
         "bridge": {key: client.hello[key] for key in BRIDGE_FACTS if key in client.hello},
     }
-    keys = ("family", "address", "baud", "format", "timeout_ms", "gap_ms")
+    keys = ("family", "base", "address", "baud", "format", "timeout_ms", "gap_ms")
     record = Record(drive, {key: known[key] for key in keys if key in known}, about, profile)
     record.rows = {row["index"]: row for row in client.paged("params", "params", drive=drive, limit=64)["params"]}
     return record
@@ -176,7 +176,7 @@ class Examination:
         self._identify()
         self._read_values()
         values.check(record)
-        status.check_settings(record, not protocol_family(record.line["family"]).is_shared(record.line["address"]))
+        status.check_settings(record, not FAMILIES[record.line["base"]].is_shared(record.line["address"]))
         self._check_status()
         if protocol == "movilink":
             asked = own_facts.questions(record, thorough)

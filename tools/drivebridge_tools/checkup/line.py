@@ -3,7 +3,7 @@
 import statistics
 from collections.abc import Callable
 
-from drivebridge.drives.families import protocol_family
+from drivebridge.drives.families import FAMILIES
 from drivebridge.drives.interface.registers import WIDTHS
 from drivebridge.naming import counted
 from drivebridge.protocols import modbus, movilink, movitrac, vabus
@@ -24,7 +24,7 @@ _IS_FOR: dict[str, Callable[[bytes, int], bool]] = {
 
 
 def protocol(record: Record) -> str:
-    return protocol_family(record.line["family"]).protocol
+    return FAMILIES[record.line["base"]].protocol
 
 
 def _own_exchanges(record: Record) -> list[Exchange]:
@@ -38,7 +38,7 @@ def _own_exchanges(record: Record) -> list[Exchange]:
 
 
 def registers(row: Message) -> range:
-    first = int(row.get("address", row["index"]))
+    first = int(row["address"] if "address" in row else row["index"])
     kind = row["type"] or "u16"
     return range(first, first + (int(kind[5:]) // 2 if kind.startswith("text:") else WIDTHS.get(kind, 1)))
 

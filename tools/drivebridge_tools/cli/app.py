@@ -17,10 +17,12 @@ import typer
 
 from ..client import BridgeError, Client, Message
 from ..errors import UserError
-from . import interruptions, output
+from ..traces import Tracer
+from . import interruptions, output, tracing
 
 FAILED, TROUBLE, INTERRUPTED, PIPE_CLOSED = 1, 2, interruptions.INTERRUPTED, 141
-SHARED_OPTIONS = {"--device": True, "-d": True, "--serial": True, "--state": True, "--demo": False, "--json": False}
+SHARED_OPTIONS = dict.fromkeys(("--device", "-d", "--serial", "--state", "--trace"), True)  # These take a value.
+SHARED_OPTIONS |= {"--demo": False, "--json": False}
 DEVICE_VARIABLE = "DRIVEBRIDGE_DEVICE"
 _PANEL = "Bridge"
 # What Ctrl-C leaves open once a subcommand has reached the bridge, unless it says more in `Call.unfinished`.
@@ -53,6 +55,10 @@ Serial = Annotated[
     str | None, typer.Option(help="No board: use this USB-RS485 adapter.", metavar="PORT", rich_help_panel=_PANEL)
 ]
 Demo = Annotated[bool, typer.Option("--demo", help="No hardware: use four simulated drives.", rich_help_panel=_PANEL)]
+Trace = Annotated[
+    Path | None,
+    typer.Option(help="Write every frame with its time into this new file.", metavar="FILE", rich_help_panel=_PANEL),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
@@ -64,7 +70,9 @@ class Call:
     serial: Serial = None
     demo: Demo = False
     state: State = None
+    trace: Trace = None
     json: Json = False
+    tracer: Tracer = field(default_factory=Tracer, init=False)
     resources: ExitStack = field(default_factory=ExitStack, init=False)
     file_names: dict[str, str] = field(default_factory=dict, init=False)  # on this PC, by their names on the bridge
     unfinished: str = field(default="", init=False)  # What to say after Ctrl-C, such as which file is not saved.
@@ -81,7 +89,17 @@ class Call:
             raise UserError("--state goes with --serial or --demo. A board keeps its state itself.")
         else:
             client = Client.connect(self.device or os.environ.get(DEVICE_VARIABLE))
-        return self.resources.enter_context(client)
+        self.resources.enter_context(client)
+        self.resources.callback(self.tracer.detach)
+        if self.trace:
+            tracing.attach(self.tracer, client)
+        return client
+
+    def reconnect(self) -> Client:
+        """A new connection, in place of one that is lost."""
+        if lost := vars(self).pop("client", None):
+            lost.close()
+        return self.client
 
     def show(self, result: Message, in_words: Callable[[Message], None] = output.facts) -> None:
         if self.json:
@@ -163,7 +181,7 @@ class Commands:
                 call = Call(**{name: given.pop(name) for name in shared})
 
                 def work() -> None:
-                    with call.resources:
+                    with tracing.into_file(call.trace, call.tracer, function.__name__ == "stop"), call.resources:
                         function(call, **given) if shared else function(**given)
 
                 _guarded(work, call, function.__name__, failed)

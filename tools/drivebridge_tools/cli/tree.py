@@ -11,6 +11,7 @@ from . import (
     backups,
     bench,
     bridge,
+    checkup,
     diagnosis,
     hosting,
     motion,
@@ -32,7 +33,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     rich_markup_mode="markdown" if sys.stdout and sys.stdout.isatty() else None,
 )
-AT_THE_DRIVE = (diagnosis, parameters, register_map, motion, backups, service, unplugging)
+AT_THE_DRIVE = (diagnosis, checkup, parameters, register_map, motion, backups, service, unplugging)
 for module in (*AT_THE_DRIVE, ports, bridge, hosting, bench):
     app.add_typer(module.commands.typer)
 app.add_typer(profiles.commands.typer, name="profile", help="Add your own Modbus drive.", rich_help_panel="Parameters")
