@@ -40,8 +40,9 @@ def _load(storage: "Storage") -> dict[str, list[int]] | None:
 def _index(catalog: "Catalog", given: "Any") -> int:
     """Some rows have no keypad number, so `#1234` names an index."""
     text = str(given).strip()
-    if text[:1] == "#" and exact.is_digits(text[1:]) and int(text[1:]) <= MAX_INDEX:
-        return int(text[1:])
+    index = int(text[1:]) if text[:1] == "#" and exact.is_digits(text[1:]) else -1
+    if 0 <= index <= MAX_INDEX or catalog.listed(index):
+        return index
     return catalog.by_number(given).index
 
 

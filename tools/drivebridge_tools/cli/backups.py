@@ -113,7 +113,8 @@ def backup(
         place = file
 
     def in_words(_: Message) -> None:
-        print(output.plain(f"Saved {result['rows']} settings of {result['model'] or drive} to {place}."))
+        model = f" (model {result['model']})" if result["model"] else ""
+        print(output.plain(f"Saved {result['rows']} settings of {drive or 'the drive'}{model} to {place}."))
         _report("Not read:", result["unread"])
         for sentence in result["not_held"]:
             output.remark(f"Not in a backup: {sentence}")

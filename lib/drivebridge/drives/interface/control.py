@@ -247,8 +247,12 @@ class Control:
         top, bottom = exact.ratio(value)
         top, bottom = (top * self.maximum, bottom * 100) if key == "percent" else (top * 1000, bottom)
         if abs(top) > self.maximum * bottom:
-            raise BridgeError("out_of_range", f"The drive's maximum is {thousandths(self.maximum)} {self.unit}.")
+            most = f"{thousandths(self.maximum)} {self.unit.replace('hz', 'Hz')}"
+            raise BridgeError("out_of_range", self.beyond_maximum(most))
         return exact.nearest(top, bottom)
+
+    def beyond_maximum(self, most: str) -> str:
+        return f"The drive's maximum is {most}."
 
     def steps(self, target: int | None, step: int) -> int:
         """The target in whole steps, never beyond the maximum."""

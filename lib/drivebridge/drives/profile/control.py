@@ -55,6 +55,11 @@ class ProfileControl(Control):
         await self.drive.prepare((self.drive.known(limit),))
         return self._thousandths(limit, await self.drive.get(limit))
 
+    def beyond_maximum(self, most: str) -> str:
+        if isinstance(self.rules.one("maximum"), int):
+            return super().beyond_maximum(most)
+        return f"The profile `{self.drive.family}` allows at most {most}. For more, change `maximum` in a copy of it."
+
     async def _require(self, condition: "Condition", wanted: str = "") -> None:
         """The condition's first test is the one that a fix offers to meet."""
         look = self.drive.look()

@@ -1,12 +1,10 @@
 """Finding every mistake of a file as it arrives, where `diff` and `restore` stop at the first."""
 
-from ...drives.tables.catalog import SCALE
 from ...errors import BridgeError
 from ...storage import DRAFT
 from ..writing import values
 from . import folder as folder
 from .file import BackupFile, Setting
-from .format import BEYOND
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,7 +15,7 @@ if TYPE_CHECKING:
 
 def _check_limits(backup: BackupFile, setting: Setting) -> None:
     row = setting.row
-    if row.listed and row.cell(SCALE) != "size" and BEYOND not in setting.note:
+    if setting.must_fit_limits():
         for data_set, value in setting.values.items():
             try:
                 values.check(row, values.to_raw(row, value))

@@ -9,11 +9,12 @@ from array import array
 from ... import exact
 from ...drives.families import family_of
 from ...drives.interface.cloning import is_setting
+from ...drives.tables import counts
 from ...errors import BridgeError
 from ...sheets import numbers
 from ...sheets.lines import splits
 from ...sheets.sheet import Sheet
-from .format import COLUMNS, HEADINGS, UNREAD, VERSION, take_fact, unwrapped
+from .format import BEYOND, COLUMNS, HEADINGS, UNLISTED, UNREAD, VERSION, take_fact, unwrapped
 from .rows import Rows
 
 TYPE_CHECKING = False
@@ -37,6 +38,15 @@ class Setting:
         self.values: dict[int, Any] = {}
         self.numbers: dict[int, int] = {}  # the file's row for each
         self.note = ""
+        self.was_count = False  # The file gives it as a raw count, though the row has a scale.
+
+    def is_unlisted(self) -> bool:
+        """What was unlisted when it was saved stays so, unless the user's own profile lists it."""
+        return not self.row.listed or (self.note.startswith(UNLISTED) and not self.row.plain)
+
+    def must_fit_limits(self) -> bool:
+        """A value that some drive has held is no fault of the file's."""
+        return self.row.listed and not (self.row.sized or self.was_count or BEYOND in self.note)
 
 
 def _is_heading(columns: dict[str, int]) -> bool:
@@ -116,11 +126,12 @@ class BackupFile:
             raise BridgeError("bad_request", f"`{name}` lacks a row `family`. Add one, or compare it with a drive.")
         if family == "modbus":
             raise BridgeError("bad_request", f"`{name}` names the family `{family}`, which has no backups.")
-        if expected not in (None, family):
+        # A profile that extends a family takes that family's files too.
+        if expected and family not in (expected, self._catalog_of(expected).family):
             raise BridgeError("bad_request", f"`{name}` is from a `{family}` drive, and does not fit a `{expected}`.")
         if "family" not in self.facts:
             self.notes.append(f"`{name}` names no family, so it is read as the settings of a `{family}`.")
-        self.family = family
+        self.family = expected or family
 
     async def scan(self, family: str | None = None) -> None:
         """Learn the header, and where each block's rows lie. `family` is the one that the file has to fit."""
@@ -128,7 +139,7 @@ class BackupFile:
         if not sheet.columns:
             await self.named_family()
         self._settle_family(family)
-        self._rows = Rows(sheet, self._catalog_of(self.family))
+        self._rows = Rows(sheet, self._catalog_of(self.family), self.facts.get("family"))
         rows = 0
         for offset, number, line in self._lines():
             await self._pause()
@@ -222,6 +233,10 @@ class BackupFile:
         if self._sheet.cell(cells, "value") == UNREAD:
             return
         value = rows.value(row, cells, number)
+        if exact.is_number(value) and rows.gives_count(row, cells, number):
+            value, setting.was_count = counts.as_value(row, value), True
+            if value is None:
+                raise self.refusal(number, f"{row} stands here as a raw count, and has no such count.")
         for other, earlier in setting.values.items():
             if (other == data_set or not (other and data_set)) and earlier != value:
                 raise self.refusal(number, f"row {setting.numbers[other]} gives {row} another value. Delete one.")

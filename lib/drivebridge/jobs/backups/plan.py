@@ -6,14 +6,13 @@ import json
 from ... import exact, jsontext
 from ...drives import units
 from ...drives.interface.cloning import is_setting
-from ...drives.tables.catalog import FLAGS, SCALE
+from ...drives.tables.catalog import FLAGS
 from ...errors import BridgeError
 from ..motion.upkeep import Upkeep
 from ..writing import start_risk, values
 from . import folder as folder
 from . import way_back
 from .file import BackupFile
-from .format import BEYOND
 from .pairs import against_drive, is_other_model, paged
 from .settings_reader import Reader, Work
 
@@ -28,7 +27,8 @@ MANY_IN_RAM = 64  # a station remembers no more
 FEW_WRITES = 4
 MAX_RATED_LISTED = 32
 MAX_SUSPECTS_NAMED = 8
-COULD_START = ("control", "guard", "input", "restarts", "link", "unlisted")  # flags
+MAX_UNKNOWN_NAMED = 16
+COULD_START = ("control", "guard", "input", "restarts", "link", "unlisted", "unknown")  # flags
 NOT_ASKED = "not_asked"  # the code of a reason that is no failure
 NO_SETTING = BridgeError(NOT_ASKED, "It is a command or a display, not a setting.")
 LINK = BridgeError(NOT_ASKED, "It is a link setting. Ask for those with `link`.")
@@ -57,6 +57,7 @@ class Plan:
         self._rated: list[dict[str, Any]] = []  # the changes that depend on the unit's size
         self._rated_numbers: list[str] = []
         self._suspects: list[str] = []  # the settings that would grow a thousandfold
+        self._unknown: list[str] = []  # the first rows to write that are not marked as settings
         self._flags: set[str] = set()
         self._changes_others = False
         self._digest = binascii.crc32(f"{drive.family}:{drive.address}".encode())
@@ -71,7 +72,7 @@ class Plan:
             return NO_SETTING
         if row.has("link") and not self.args.get("link"):
             return LINK
-        if not row.listed and not self.args.get("unlisted"):
+        if pair.setting.is_unlisted() and not self.args.get("unlisted"):
             return UNLISTED
         if isinstance(pair.other, BridgeError):
             return BridgeError(pair.other.code, "It cannot be read. " + pair.other.message, **pair.other.details)
@@ -79,8 +80,7 @@ class Plan:
             pair.raw = values.to_raw(row, pair.value)
             values.check(row, pair.raw)
         except BridgeError as error:
-            # A value that some drive has held is no fault of the file's.
-            if not (pair.differs and row.listed) or row.cell(SCALE) == "size" or BEYOND in pair.setting.note:
+            if not (pair.differs and pair.setting.must_fit_limits()):
                 return error
             numbers = pair.setting.numbers
             raise self.backup.refusal(numbers.get(pair.set) or numbers[0], error.message, error.code) from None
@@ -150,6 +150,8 @@ class Plan:
             if not pair.skipped and (pair.differs or row.index != self.cloning.saving):
                 self.blocks.add(block)
                 self._flags.update(row.cell(FLAGS).split() if row.listed else ("unlisted",))
+                if row.has("unknown") and len(self._unknown) <= MAX_UNKNOWN_NAMED and str(row) not in self._unknown:
+                    self._unknown.append(str(row))
                 self.writes += pair.differs
                 self.unstored |= not pair.differs
                 if pair.differs:
@@ -216,6 +218,11 @@ class Plan:
         could_start = await self._could_start()
         if could_start:
             note("Some of these settings could start the motor. Take the drive's enable away first.")
+        if self._unknown:
+            named = ", ".join(self._unknown[:MAX_UNKNOWN_NAMED]) + " and more" * (
+                len(self._unknown) > MAX_UNKNOWN_NAMED
+            )
+            note(f"These are not marked as settings, and could start the motor: {named}.")
         if self.args.get("unlisted"):
             note("The bridge cannot know what unlisted parameters do: some may be commands.")
         if self.cloning.store >= 0:

@@ -160,7 +160,7 @@ class Restore:
                 await self._pass((index // BLOCK,), lambda row: row.index == index)  # noqa: B023
         work.stage(50, 85)
         # What hands over control comes once the limits and ramps are in place.
-        await self._pass(plan.blocks, lambda row: not row.has("link", "control"))
+        await self._pass(plan.blocks, lambda row: not row.has("link", "control", "unknown"))
         plan.rewrite_all = False
         sent = -1
         for left in range(MAX_PASSES - 2, -1, -1):

@@ -36,9 +36,10 @@ def _starts_like_a_number(word: str) -> bool:
 
 
 class Rows:
-    def __init__(self, sheet: "Sheet", catalog: "Catalog") -> None:
+    def __init__(self, sheet: "Sheet", catalog: "Catalog", named_family: str | None) -> None:
         self.sheet = sheet
         self.catalog = catalog
+        self._is_built_in = named_family == catalog.family  # The file speaks of rows as if no profile extended them.
         self.marks = ""  # the decimal marks that the file is seen to use
         self._value_at = sheet.columns["value"]
         titles = [spelling(title) for title in sheet.heading]
@@ -94,7 +95,7 @@ class Rows:
             return None
         is_below = number > sheet.heading_row
         if found is not None and (is_below or value or self._is_empty_text(found, cells)):
-            if found > 0xFFFF:
+            if found > 0xFFFF and not self.catalog.listed(found):
                 raise sheet.refusal(number, f"there is no index {found}.", "unknown_param")
             return found
         if self._seems_a_setting(line, is_below) and not (value and is_below):
@@ -149,12 +150,24 @@ class Rows:
                 raise sheet.refusal(number, f"index {row.index} is not `{param[:32]}`. Mend or clear one of the two.")
         if unit and unit != row.cell(UNIT) and _letters(unit) != _letters(row.cell(UNIT)):
             raise sheet.refusal(number, f"{row} is given in {row.cell(UNIT) or 'no unit'}, not in `{unit[:32]}`.")
-        note = sheet.cell(cells, "note").lower()
-        has_scale_now = note.startswith(RAW_COUNT) and not (row.unscaled or row.cell(CHOICES)) and row.scale != (1, 1)
-        if has_scale_now or (row.listed and note.startswith(UNLISTED)):
-            raise sheet.refusal(number, f"{row} was saved as a raw count. Give its value, and clear the note.")
         if sheet.cell(cells, "node").strip("0"):
             raise sheet.refusal(number, f"{sheet.title(sheet.columns['node'])} names another drive. Clear it.")
+
+    def gives_count(self, row: "Row", cells: list[str], number: int) -> bool:
+        """Whether the value is a raw count, from a bridge or a family that did not know the row's scale."""
+        sheet = self.sheet
+        note, unit = sheet.cell(cells, "note").lower(), sheet.cell(cells, "unit") or self._common_unit
+        is_scaled = not (row.unscaled or row.cell(CHOICES)) and row.scale != (1, 1)
+        is_noted = any(note.startswith(start) for start in (UNLISTED, RAW_COUNT))
+        if row.plain and not unit:
+            return is_noted or self._is_built_in
+        if row.listed and not row.cell(TYPE) and not unit:
+            if is_scaled and "unit" in sheet.columns and "note" not in sheet.columns and row.cell(UNIT):
+                raise sheet.refusal(number, f"{row} may be a raw count here. Give its value, and its unit beside it.")
+            return is_noted
+        if is_noted and (is_scaled or (row.listed and note.startswith(UNLISTED))):
+            raise sheet.refusal(number, f"{row} was saved as a raw count. Give its value, and clear the note.")
+        return False
 
     def _check_separators(self, row: "Row", line: str, cells: list[str], number: int) -> None:
         sheet, after = self.sheet, self._value_at + 1

@@ -4,7 +4,8 @@ import binascii
 from array import array
 
 from ...drives.interface.cloning import is_setting
-from ...drives.tables.catalog import CHOICES, NAME, UNIT
+from ...drives.tables import counts
+from ...drives.tables.catalog import CHOICES, NAME, TYPE, UNIT
 from ...errors import BridgeError
 from ...naming import plain_name
 from ...sheets import numbers
@@ -29,6 +30,7 @@ BATCH_ROWS = 8  # rows that are read together
 SETS_DIFFER = 1  # in a survey's marks
 UNSEEN = 2  # the mark of a value that the survey could not read
 SURVEY_PERCENT = 80
+EACH_SET = ("1", "2", "3", "4")
 
 
 def _mark(raw: "Raw") -> int:
@@ -43,8 +45,10 @@ def _line(cells: "Sequence[str]") -> bytes:
 
 
 def _remark(row: "Row", raw: "Raw") -> str:
-    if not row.listed:
+    if not (row.plain or row).listed:
         return UNLISTED
+    if row.plain:
+        return RAW_COUNT
     remarks = [RAW_COUNT] if row.is_raw_count(raw) else []
     try:
         values.check(row, raw)
@@ -80,7 +84,7 @@ class Backup:
             row = self.drive.row(index)
             if is_setting(row):
                 raw = (await reader.read((row,)))[0]
-                if row.listed or not reader.cloning.is_absent(raw):
+                if row.cell(TYPE) or not reader.cloning.is_absent(raw):
                     marks[index] = _mark(raw)
             self.work.progress(index, len(marks))
 
@@ -89,7 +93,8 @@ class Backup:
         total = 0
         for row in self._rows():
             await self.work.pause()
-            if row and row.has("later") and self.reader.cloning.is_absent((await self.reader.read((row,)))[0]):
+            may_lack = row and (row.has("later") or (self.blocks and not row.cell(TYPE)))
+            if row and may_lack and self.reader.cloning.is_absent((await self.reader.read((row,)))[0]):
                 self.absent[row.index] = row.param or str(row.index)
             elif row:
                 total += len(self._sets(row))
@@ -116,10 +121,10 @@ class Backup:
 
     def _sets(self, row: "Row") -> tuple[str, ...]:
         differ = self.marks and self.marks[row.index] & SETS_DIFFER
-        return ("1", "2", "3", "4") if differ or row.has("sets") else ("",)
+        return EACH_SET if differ or row.has("sets") else ("",)
 
     async def _write_row(self, row: "Row", raw: "Raw") -> None:
-        sets = self._sets(row)
+        sets = EACH_SET if self.blocks and isinstance(raw, list) else self._sets(row)
         changed = not row.listed and self.marks[row.index] not in (UNSEEN, _mark(raw))
         if isinstance(raw, list) and len(sets) == 1:
             raw = BridgeError("busy", "It changed during the backup.")
@@ -129,6 +134,7 @@ class Backup:
             self.missing += len(sets)
             if len(self.unread) < MAX_FAILURES_LISTED:
                 self.unread.append(row.result(raw))
+        unit = (row.plain or row).cell(UNIT)
         for place, data_set in enumerate(sets):
             await self.work.pause()
             one = raw[place] if isinstance(raw, list) else raw
@@ -136,12 +142,14 @@ class Backup:
             if isinstance(one, BridgeError):
                 cell, remark = UNREAD, "not read: " + one.message
             else:
-                cell = protect(value.rstrip(" "), True) if isinstance(value, str) else numbers.written(value)
                 label = (row.cell(CHOICES) and row.text(value)) or ""
+                if row.plain and not isinstance(value, str):  # The file has to fit the family without the profile too.
+                    value, label = counts.as_count(row, one), row.words(one)
+                cell = protect(value.rstrip(" "), True) if isinstance(value, str) else numbers.written(value)
                 await self.work.pause()
                 remark = DISPLAY if changed else _remark(row, one)
                 await self.work.pause()
-            cells = (row.param or "", str(row.index), data_set, protect(row.cell(NAME)), cell, row.cell(UNIT))
+            cells = (row.param or "", str(row.index), data_set, protect(row.cell(NAME)), cell, unit)
             await self.draft.write(_line(cells + (protect(label), protect(remark))))
 
     async def _write_rows(self, total: int) -> None:
@@ -168,7 +176,7 @@ class Backup:
         total = await self._count_rows()
         facts = [
             ("format", VERSION),
-            ("family", drive.family),
+            ("family", drive.catalog.family),
             ("model", identity["model"]),
             ("firmware", identity["firmware"]),
             ("address", drive.address),

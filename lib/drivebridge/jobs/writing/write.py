@@ -26,6 +26,7 @@ STAKES = (
     ("action", "makes the drive act at once, and could start the motor"),
     ("control", "hands over control of the motor, and could start it"),
     ("link", "can cut the link to the drive, or hand it to another master that could start the motor"),
+    ("unknown", "is not marked as a setting, so the bridge cannot know what it does: it could start the motor"),
 )
 
 
