@@ -8,6 +8,7 @@ from .. import sources
 from ..boards import FIRMWARES, Firmware
 from .condensing import Condensed
 from .formats import Label
+from .named_numbers import without_named_numbers
 from .packing import packed_tables
 
 TRIMMED_RP2 = Path(__file__).with_name("trimmed_rp2.h")
@@ -25,6 +26,8 @@ _SHARE_FILE_NAMES = f"""
 cmake_language(DEFER CALL add_custom_command TARGET BUILD_FROZEN_CONTENT POST_BUILD
     COMMAND ${{Python3_EXECUTABLE}} ${{MICROPY_BOARD_DIR}}/{FILE_NAMES.name} ${{MICROPY_FROZEN_CONTENT}})
 """
+# The plain Pico always has a PC beside it, and the command line does this work there.
+NO_ROOM_FOR = ("drivebridge/jobs/profiles/makers/",)
 MAIN = b"""
 import sys
 
@@ -90,6 +93,7 @@ def _without_type_imports(source: bytes) -> bytes:
 def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dict[str, bytes]:
     """Everything as Python source. The tables and the page become constants, which stay in flash when frozen."""
     files = {name: _without_type_imports(content) for name, content in library.items() if name.endswith(".py")}
+    files = without_named_numbers({name: files[name] for name in files if not (tight and name.startswith(NO_ROOM_FOR))})
     files["main.py"] = MAIN
     files[f"{sources.BOARD_MODULE}.py"] += f"LABEL = {str(label)!r}\n".encode()
     if FIRMWARES[label.firmware].port == "rp2":
