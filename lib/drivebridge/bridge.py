@@ -3,6 +3,7 @@
 from .context import Context
 from .jobs.live.feeding import Feeding
 from .jobs.live.recorder import Recorder
+from .jobs.live.sightings import Sightings
 from .jobs.motion.runs import Motion
 from .jobs.motion.upkeep import Upkeep
 from .session import Session
@@ -22,6 +23,7 @@ class Bridge(Context):
     ) -> None:
         super().__init__(port, clock, storage, board, quiet_ms, queue_limit)
         self.drives.on_answer = self.shared(Feeding).heard
+        self.drives.on_status = self.shared(Sightings).note
 
     def connect(self, usb: bool, lasting: bool = True) -> Session:
         """`usb`: the client has the cable in hand. Not `lasting`: one request, as over HTTP. Close it afterwards."""

@@ -1,7 +1,7 @@
 """`needs`: what a `run` would ask for, without trying one."""
 
 from ..errors import BridgeError
-from ..jobs.motion.run import find_needs
+from ..jobs.motion.needs import find_needs
 from ..jobs.writing.start_risk import polled
 
 TYPE_CHECKING = False

@@ -2,6 +2,7 @@
 
 from .. import jsontext
 from ..errors import BridgeError
+from ..jobs.live.sightings import Sightings
 from ..jobs.live.trip_store import Store
 
 TYPE_CHECKING = False
@@ -31,6 +32,8 @@ async def trips(request: "Request") -> "dict[str, Any] | bytes":
         request.session.authorise("change")
         await store.delete(number)
     result: dict[str, Any] = {"trips": await store.listing(drive)}
+    if drive:
+        result["seen"] = request.bridge.shared(Sightings).of(drive)
     if not all(entry["saved"] for entry in result["trips"]):
         result["notes"] = [NOT_IN_FLASH]
     return result

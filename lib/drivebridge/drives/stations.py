@@ -6,7 +6,7 @@ from .loan_notes import Loan, Loans
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Awaitable, Callable
     from typing import Any
 
     from ..bus import Bus
@@ -63,6 +63,7 @@ class Stations:
         # These must get no frame that no person has asked for: since when, for how long, and why.
         self.left_alone: dict[Station, tuple[int, int, str]] = {}
         self.on_answer: Callable[[Any], None] = lambda drive: None  # It is called with each drive that has answered.
+        self.on_status: Callable[[Any, Any], Awaitable[None]] | None = None  # It gets a drive, and its fault or None.
 
     def protocol_family(self, name: str) -> "Family":
         """The built-in family whose addresses this family or profile shares."""

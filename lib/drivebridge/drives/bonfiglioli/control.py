@@ -38,6 +38,10 @@ STOPS = {
     STATE_MACHINE: {"ramp": (SWITCH_ON, "ramp"), "quick": (0x02, "quick"), "coast": (COAST, "coast")},
     REMOTE_CONTACTS: {"ramp": (RELEASE, "ramp"), "quick": (RELEASE, "ramp"), "coast": (COAST, "coast")},
 }
+RELEASE_TOO = (
+    "A jog also needs the hardware release (S1IND, or STOA and STOB), and on most drives a start input. "
+    "The bridge can see those only after this fix."
+)
 
 
 class BonfiglioliControl(Control):
@@ -79,6 +83,9 @@ class BonfiglioliControl(Control):
         self.minimum, self.maximum = await drive.get(MINIMUM) * 10, await drive.get(MAXIMUM) * 10
         self.data_keys = ["percentage"]
         await self.look_at_watchdog()
+
+    def before_fix(self, row: "Row") -> list[str]:
+        return [] if self._source in STOPS else [RELEASE_TOO]
 
     async def look_at_watchdog(self) -> None:
         await self.watch_with(1000)

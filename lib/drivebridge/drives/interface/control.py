@@ -172,6 +172,14 @@ class Control:
         """The drive did not follow although `look` found nothing. Adds the likely cause to `needs`."""
         self.lack("Drive state", "does not follow the control word", "enabled")
 
+    def before_fix(self, row: "Row") -> list[str]:
+        """After a look: what the user must do or know before this row is fixed, and no need shows."""
+        return []
+
+    def will_write(self) -> bool:
+        """After a look at the watchdog: whether a loan or a fix needs the drive to take writes."""
+        return self.borrows() or any("fix" in need for need in self.needs)
+
     def lack(self, name: str, present: str, wanted: str) -> None:
         """A need that no write can mend."""
         self.needs.append({"param": None, "index": None, "name": name, "is": present, "must_be": wanted})
@@ -182,7 +190,8 @@ class Control:
         if row.has("sets"):
             fix["set"] = self.drive.options["active_set"]
         self.drive.station.fixes[index, wanted] = True
-        self.lack(row.cell(NAME), row.words(raw), row.words(wanted))
+        is_unnamed = row.text(row.value(wanted)) and not row.text(row.value(raw))
+        self.lack(row.cell(NAME), f"another choice ({raw})" if is_unnamed else row.words(raw), row.words(wanted))
         self.needs[-1].update(param=row.param, index=index, fix=fix)
 
     async def require(self, index: int, *allowed: int) -> int:

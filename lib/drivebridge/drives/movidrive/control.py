@@ -45,6 +45,7 @@ ACTUAL = {1: ("rpm", (2, 10)), 2: ("current_percent", (1, 10)), 3: ("active_curr
 ACTUAL[8] = ("percent", (100, FULL_SCALE))
 ACTUAL_LOW, ACTUAL_HIGH, STATUS_1, STATUS_2, ACTUAL_IPOS = 4, 5, 6, 7, 9
 MOST_JOB_FRAMES = 8
+INHIBIT_FIRST = "First take the 24 V off DI00: the drive takes these settings only under controller inhibit."
 
 
 class MovidriveControl(Control):
@@ -103,18 +104,24 @@ class MovidriveControl(Control):
             self.need(CONTROL_SOURCE, self._source, RS485_CONTROL)
         await self.require(SETPOINT_SOURCE, RS485_SETPOINT)
         await self.require(AUTO_RESET, 0)
-        if await self._terminals.look(CONTROL_WORD_2 in outputs) and not (self.fault or self._word & READY):
+        await self._terminals.look(CONTROL_WORD_2 in outputs)
+        if self._terminals.is_enabled and not (self.fault or self._word & READY):
             self.lack("Drive", "not ready", "ready, with mains on")
         inputs = []
         for index in INPUT_MAPPING:
             inputs.append(await drive.get(index))
         self._inputs = inputs
         await self.look_at_watchdog()
-        if self.borrows():
+        if self.will_write():
             await self.require(LOCK, 0)
+        if any("fix" in need and drive.known(need["index"]).has("stopped") for need in self.needs):
+            self._terminals.enable_last()
         self.data_keys = ["parameter_set", "ramp_set"] + ["terminals"] * (CONTROL_WORD_2 in outputs)
         self.data_keys += sorted({DATA[content][0] for content in outputs if content in DATA})
         self.data_keys += [f"ipos_{place + 1}" for place, content in enumerate(outputs) if content == IPOS]
+
+    def before_fix(self, row: "Row") -> list[str]:
+        return [INHIBIT_FIRST] if row.has("stopped") and self._terminals.is_enabled else []
 
     async def choose(self, data: "dict[str, Any]") -> None:
         self._set = data.get("parameter_set", 1 + bool(self._word & SET_2))

@@ -12,12 +12,14 @@ BASIC, OPTION = (INPUTS, 1, range(8335, 8340)), (8348, 0, range(8340, 8348))
 ENABLE, CW, CCW, FIXED_1, FIXED_2 = 1, 2, 3, 4, 5
 LEVELS_FOR_A_RUN = {ENABLE: 1, CW: 1, CCW: 0, FIXED_1: 0, FIXED_2: 0}  # The last three would override the setpoint.
 STOP_WHEN_LOW = (11, 13, 14, 15)  # External fault, hold control and the two limit switches.
+DI00 = "Terminal DI00 (controller inhibit)"
 
 
 class Terminals:
     def __init__(self, control: "Control") -> None:
         self._control = control
         self._drive = control.drive
+        self.is_enabled = False  # `look` has found DI00 high.
         self._watched: list[tuple[int, int, int]] = []  # Each is a display, a mask, and the levels under that mask.
 
     async def _read(self, bank: "tuple[int, int, range]") -> list[tuple[int, int, int]]:
@@ -27,15 +29,16 @@ class Terminals:
             inputs.append((index, await self._drive.get(index), 1 << bit))
         return inputs
 
-    async def look(self, virtual_option: bool) -> bool:
-        """Add what the inputs lack to the run's needs, and say whether DI00 is high.
+    async def look(self, virtual_option: bool) -> None:
+        """Add what the inputs lack to the run's needs.
 
         `virtual_option`: control word 2 stands in for the option card's inputs.
         """
         control, drive = self._control, self._drive
         basic = await drive.get(INPUTS)
-        if not basic & 1:
-            control.lack("Terminal DI00 (controller inhibit)", "low", "high")
+        self.is_enabled = bool(basic & 1)
+        if not self.is_enabled:
+            control.lack(DI00, "low", "high")
         # A drive without the option card shows no high input there, and is spared eight reads.
         option = 0 if virtual_option else await drive.optional(OPTION[0])
         inputs = []
@@ -53,7 +56,12 @@ class Terminals:
             elif LEVELS_FOR_A_RUN.get(function, high) != high:
                 control.need(index, function, 0)
                 control.needs[-1]["must_be"] += ", or the terminal " + ("low" if high else "high")
-        return bool(basic & 1)
+
+    def enable_last(self) -> None:
+        """Some fixes are refused once DI00 is high."""
+        for need in self._control.needs:
+            if need["name"] == DI00:
+                need["must_be"] += ", but only after the settings are fixed"
 
     async def have_changed(self) -> bool:
         """Whether an input that matters has changed since `look`. That becomes a need."""

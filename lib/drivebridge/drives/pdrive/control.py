@@ -26,6 +26,10 @@ STOP_WORDS = {"ramp": 0x047E, "quick": 0x047B, "coast": 0x047D}
 LOSES_CONTROL = (23, 26, 32)  # free bits: control source 2, panel operation, emergency operation
 FULL_SCALE = 0x4000
 SETTLE_MS, SETTLE_TRIES = 20, 15  # the drive takes process data in a background task
+KEYPAD_FIRST = (
+    "First see at the keypad that E4.01 Control source 1 is Bus. The bridge can neither check nor set that, "
+    "and without it these fixes bring no jog."
+)
 
 
 class PdriveControl(Control):
@@ -58,12 +62,15 @@ class PdriveControl(Control):
         if auto_reset := await self.drive.get(AUTO_RESET):
             self._at_keypad(AUTO_RESET, str(auto_reset), "off")
         await self.look_at_watchdog()
-        if self.borrows():
+        if self.will_write():
             await self.require(STATION, MODBUS_STATION)
         self.data_keys = [f"reference_{place}" for place, (use, _, _) in enumerate(references, 1) if use > FREQUENCY_1]
         for bit, use in enumerate(self._bit_uses, FIRST_FREE_BIT):
             if use not in LOSES_CONTROL:
                 self.data_keys.append(f"bit_{bit}")
+
+    def before_fix(self, row: "Row") -> list[str]:
+        return [KEYPAD_FIRST]
 
     def _at_keypad(self, index: int, present: str, wanted: str) -> None:
         """The manual does not give this setting's codes, so there is no fix to offer."""

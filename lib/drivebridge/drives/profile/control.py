@@ -11,7 +11,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..tables.catalog import Raw
+    from ..tables.catalog import Raw, Row
     from . import ProfileDrive
     from .terms import Condition, Step
 
@@ -109,6 +109,9 @@ class ProfileControl(Control):
         for register, raw, lent in self.settings[1:]:
             if raw != lent and drive.known(register).cell(ACCESS) != "rw":
                 self._at_keypad(register, raw, drive.known(register).words(lent))
+
+    def before_fix(self, row: "Row") -> list[str]:
+        return [f"A jog also needs this, which the bridge cannot check: {text}." for text in self.rules.texts("vouch")]
 
     def _at_keypad(self, register: int, raw: int, wanted: str) -> None:
         row = self.drive.known(register)

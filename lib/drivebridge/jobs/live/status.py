@@ -58,6 +58,8 @@ async def read_status(drive: "Drive") -> "dict[str, Any]":
             status["state"] = "stopping"
     if not run:
         await _warn_of_own_timeout(drive, status)
+    if drive.drives.on_status:
+        await drive.drives.on_status(drive, status["fault"])
     return status
 
 

@@ -38,6 +38,8 @@ async def reset_fault(drive: "Drive", confirm: bool) -> "dict[str, Any]":
         await control.poll()
         if control.fault or await control.is_inhibited():
             await control.halt("ramp")
+            if control.fault:
+                await read_status(drive)  # So the bridge has seen the trip, which some drives forget at a reset.
             if await control.could_restart() and not confirm:
                 raise BridgeError(
                     "confirm_required",

@@ -4,6 +4,7 @@ from ...drives.interface.control import SHORTEST_WATCHDOG_MS, thousandths
 from ...errors import LINE_ERRORS, BridgeError
 from ...link import KEEP_ALIVE
 from . import loans
+from .needs import find_needs
 from .states import FOLLOWED, STARTING
 from .stopping import MS_PER_OTHER_MOTOR, POLL_MS, SILENT_MS, Stop
 
@@ -79,12 +80,7 @@ class Run(Stop):
         try:
             self._refuse_beside_another_master()
             await control.poll()
-            if control.fault:
-                fault = (await drive.part("status").read(drive))["fault"]
-                control.lack("Fault", fault["text"] if fault else "present", "cleared by `reset`")
-            elif control.output_on or control.speed:
-                control.lack("Motor", "already turning, or its output is on", "stopped")
-            await control.look()
+            await find_needs(control)
             self._refuse_unless_ready()
             await control.choose(args.get("data", {}))
             control.aim(args)
