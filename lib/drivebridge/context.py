@@ -1,6 +1,6 @@
 """What a command or a job is handed: its request, the client that sent it, and what all requests share."""
 
-from . import jsontext
+from . import access, jsontext
 from .bus import Bus
 from .drives.directory import Drives
 from .errors import BridgeError, as_bridge_error
@@ -26,6 +26,14 @@ if TYPE_CHECKING:
         access: str
 
         def handler(self) -> "Callable[[Request], Awaitable[Any]]": ...
+
+    class PassingFiles(Protocol):
+        """The files that clients which may only look have on the bridge for a while."""
+
+        def claim(self, client: "Client", name: str, size: int) -> None:
+            """Raise unless the client may write so many bytes to this file. For deleting it, that is 0."""
+
+        def release(self, name: str) -> None: ...
 
 
 MAX_LINE_BYTES = 2048
@@ -57,6 +65,7 @@ class Context:
         self.on_shutdown: list[Callable[[bool], Awaitable[None]]] = []  # These save what is still in RAM alone.
         self.date: Callable[[], str | None] = lambda: None  # An edge that knows the date puts it here.
         self.radio: Radio | None = None  # An edge puts it here while the Wi-Fi is on.
+        self.passing: PassingFiles | None = None  # The web server puts them here.
         self._shared: dict[object, Any] = {}
         storage.on_change = self._stored
 
@@ -108,7 +117,7 @@ class Context:
         finally:
             self.job = None
             if request.reached:
-                if request.command.name == "backup" or "plan" in request.args:
+                if request.access == "change" and (request.command.name == "backup" or "plan" in request.args):
                     self.last_job = request
                 self.changed("job")
 
@@ -126,6 +135,7 @@ class Client:
     def __init__(self, bridge: Context, usb: bool, lasting: bool) -> None:
         self.bridge = bridge
         self.usb = usb
+        self.role = "usb" if usb else "token"  # It is one of `access.ROLES`. An edge may put a lesser one here.
         self.lasting = lasting  # It takes events, and its end stops its runs.
         self.on_access_point = False  # The edge has seen it come through the bridge's own access point.
         self.spoke = False
@@ -137,11 +147,16 @@ class Client:
         self.active: list[Request] = []
         self.outbox = Outbox(MAX_UNREAD_EVENTS + bridge.queue_limit)
 
-    def authorise(self, access: str) -> None:
-        if access == "usb" and not self.usb:
-            raise BridgeError("forbidden", "This works over USB only.")
-        if access == "change" and not self.usb and self.bridge.settings["read_only"]:
-            raise BridgeError("forbidden", "The network is read-only. Change that with `config` over USB.")
+    def _refusal(self, level: str) -> str | None:
+        is_limited = self.role == "token" and self.bridge.settings["read_only"]
+        return access.refusal("read_only" if is_limited else self.role, level)
+
+    def may(self, level: str) -> bool:
+        return not self._refusal(level)
+
+    def authorise(self, level: str) -> None:
+        if reason := self._refusal(level):
+            raise BridgeError("forbidden", reason)
 
     def take_news(self) -> str | None:
         """The next `changed` event. These wait outside the outbox, so a slow client never loses one."""
@@ -182,8 +197,14 @@ class Request:
         self.id = identity
         self.command = command
         self.args = args
+        self.access = command.access  # `authorise` raises it.
         self.size = 0  # The bytes of its line count against the queue's limit.
         self.cancelled: str | None = None  # This is the reason, once there is one.
+
+    def authorise(self, level: str) -> None:
+        """For a request that needs more than its command's level."""
+        self.session.authorise(level)
+        self.access = level
 
     def check(self) -> None:
         """Raise if the request has been cancelled."""

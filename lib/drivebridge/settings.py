@@ -19,7 +19,8 @@ FILE = "settings.json"
 FORMAT = 1
 MAX_HOST_NAME = 32
 MAX_SSID_BYTES = 32
-SECRETS = ("ap_password", "join_password", "token", "mqtt_url")
+MIN_TOKEN = 16
+SECRETS = ("ap_password", "join_password", "token", "view_token", "mqtt_url")
 DEFAULTS: "dict[str, Any]" = {
     "drives": [],
     "wifi": "ap",
@@ -28,6 +29,7 @@ DEFAULTS: "dict[str, Any]" = {
     "join_ssid": "",
     "join_password": "",
     "token": "",
+    "view_token": "",
     "time_server": "",
     "country": "",
     "read_only": False,
@@ -54,6 +56,7 @@ class Settings:
         self._bus = bus
         self._changed = changed
         self.values = dict(DEFAULTS)
+        self.given: dict[str, str] = {}  # A PC's tokens from elsewhere. They hold until changed, and are not stored.
         self.problem: str | None = None  # This says why the file was not used, and `hello` shows it.
         if storage.size(FILE) is not None:
             try:
@@ -62,7 +65,7 @@ class Settings:
                 self.problem = f"{FILE} was not loaded: {error}. The next change keeps it as {FILE}.old."
 
     def __getitem__(self, key: str) -> "Any":
-        return self.values[key]
+        return self.given.get(key) or self.values[key]
 
     def host_name(self) -> str:
         """What the bridge is called on a network that it joins."""
@@ -90,19 +93,23 @@ class Settings:
             self.values = values
             self.problem = None
             for key in changes:
+                self.given.pop(key, None)
                 self._changed("drives" if key == "drives" else "config")
 
     async def ensure_secrets(self) -> None:
         """Make the secrets that are still missing. On an ESP32, call it with the radio on: that feeds `urandom`."""
         fresh = new_secrets()
         fresh["ap_ssid"] = "Drivebridge-" + binascii.hexlify(os.urandom(2)).decode()
-        missing = {key: value for key, value in fresh.items() if not self.values[key]}
+        missing = {key: value for key, value in fresh.items() if not self[key]}
         if missing:
             await self.change(missing)
 
     def check(self, changes: "dict[str, Any]") -> None:
-        merged = dict(self.values)
+        merged = dict(self.values, **self.given)
         merged.update(changes)
+        view_token = merged["view_token"]
+        if 0 < len(changes.get("view_token", "")) < MIN_TOKEN or (view_token and view_token == merged["token"]):
+            raise BridgeError("bad_request", f"`view_token` has at least {MIN_TOKEN} characters, and is not `token`.")
         if merged["wifi"] == "join" and not merged["join_ssid"]:
             raise BridgeError("bad_request", "Joining a network needs `join_ssid`.")
         country = changes.get("country", "")

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 NO_SPACE = 28
 DRAFT = ".new"
+PASSING = "passing"  # The folder for the files of clients that may only look.
 
 
 def flash_error(error: OSError) -> BridgeError:

@@ -3,7 +3,12 @@
 from drivebridge import commands
 
 ORDERS = {"queued": "", "urgent": " Overtakes the queue.", "job": " A long job."}
-ACCESS = {"look": "", "change": " Refused on a read-only network.", "usb": " USB only."}
+ACCESS = {
+    "read": " Works over MQTT too.",
+    "look": "",
+    "change": " Refused with the view token, and on a read-only network.",
+    "usb": " USB only.",
+}
 HEAD = """# Reference
 
 Every command and its arguments, generated from `lib/drivebridge/commands/commands.tsv` by

@@ -21,14 +21,6 @@ if TYPE_CHECKING:
 TICK_MS = 250
 
 
-class LookingSession(Session):
-    """Whoever can publish to the broker gets this, with no token. So no setting widens it."""
-
-    def authorise(self, access: str) -> None:
-        if access != "look":
-            raise BridgeError("forbidden", "MQTT takes only `stop` and the commands that look.")
-
-
 class Visit:
     def __init__(
         self, bridge: "Bridge", client: "Client", broker: "Broker", topics: "Topics", news: asyncio.Event
@@ -40,7 +32,8 @@ class Visit:
         self._news = news
         self._client = client
         self._reports = Reports(bridge, self._client, topics)
-        self._session = LookingSession(bridge, usb=False, lasting=False)
+        self._session = Session(bridge, usb=False, lasting=False)
+        self._session.role = "mqtt"  # Whoever can publish to the broker gets this, with no token.
         self._tasks: list[asyncio.Task[None]] = []
         self._failure: Exception | None = None
 

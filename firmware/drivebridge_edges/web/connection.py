@@ -101,6 +101,7 @@ class Connection:
         self._in_long_answer = False
         self.task: Any = asyncio.current_task()
         self.token = ""  # the one it has shown; a stranger has none
+        self.role = "token"  # which of the two that is
         self.has_place = False
         self.on_access_point = False
         self.websocket: Any = None  # once logged in

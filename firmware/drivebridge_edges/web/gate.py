@@ -79,10 +79,12 @@ class Gate:
             if connection in warned:
                 self.drop(connection)
 
+    def _token_of(self, role: str) -> str:
+        return self._token() if role == "token" else self.bridge.settings[role]
+
     def tick(self) -> None:
-        token = self._token()
         for connection in self.connections[:]:
-            if connection.overdue() or connection.token not in ("", token):
+            if connection.overdue() or connection.token not in ("", self._token_of(connection.role)):
                 self.drop(connection)
             elif connection.websocket:
                 connection.websocket.tick()
@@ -101,17 +103,18 @@ class Gate:
             raise refusal(401, "This needs the bridge's token.")
         while address not in self._known and (address in self._wrong or len(self._wrong) >= MAX_ADDRESSES):
             await clock.sleep_ms(TICK_MS)
-        token = self._token()
-        if not same_secret(given, token):
+        roles = [role for role in ("view_token", "token") if same_secret(given, self._token_of(role))]
+        if not roles:
             self._wrong[address] = clock.ticks_ms()
             await clock.sleep_ms(GUESS_MS)
             raise refusal(401, "The token is wrong, or has been renewed. Scan the bridge's QR code again.")
-        self._known = [other for other in self._known if other != address][1 - MAX_ADDRESSES :] + [address]
-        connection.token = token
+        connection.token, connection.role = given, roles[0]
+        if connection.role == "token":  # The view token must not make guessing the other one quicker.
+            self._known = [other for other in self._known if other != address][1 - MAX_ADDRESSES :] + [address]
 
     def open_session(self, connection: Connection, lasting: bool) -> "Session":
         session = self.bridge.connect(usb=False, lasting=lasting)
-        session.on_access_point = connection.on_access_point
+        session.role, session.on_access_point = connection.role, connection.on_access_point
         return session
 
     def place(self, connection: Connection, request: bytes = b"") -> None:
@@ -124,10 +127,13 @@ class Gate:
     def place_websocket(self, connection: Connection, websocket: "Any") -> None:
         others = [other for other in self.connections if other.websocket]
         if len(others) + sockets.reserved >= MAX_WEBSOCKETS:
-            idle = [other for other in others if other.age_ms(other.websocket.asked) > IDLE_MS]
-            if not idle:
+            peers = [other for other in others if other.role == connection.role]
+            giving_way = [other for other in peers if other.age_ms(other.websocket.asked) > IDLE_MS]
+            if connection.role == "token":  # Those who only look can neither keep a technician out nor push one out.
+                giving_way += [other for other in others if other not in peers]
+            if not giving_way:
                 raise refusal(503, f"{len(others)} clients are connected. Close one.")
-            self.drop(idle[0])
+            self.drop(giving_way[0])
         self.place(connection)
         websocket.asked = self.bridge.clock.ticks_ms()
         connection.websocket = websocket

@@ -13,6 +13,7 @@ from .. import sockets
 from . import api
 from .connection import JSON_HEADERS, PIECE_BYTES, Connection, refusal
 from .gate import TICK_MS, Gate
+from .passing import PassingFiles
 from .websocket import Client, failure
 
 TYPE_CHECKING = False
@@ -204,6 +205,7 @@ async def serve(
     """Runs until cancelled. `page` is gzip data or the path of a gzip file. Raises OSError if the port is taken."""
     server = Server(bridge, token, OWN_PAGE if page is None else page)
     listener = sockets.listen(host, port)
+    bridge.passing = bridge.shared(PassingFiles)
     taker = asyncio.create_task(server.take_connections(listener))
     tick = server.tick
     bridge.on_config.append(tick)  # a renewed token logs everyone out at once

@@ -69,7 +69,7 @@ def _index(value: "Any") -> "Any":
 
 
 class Command:
-    """`order` is queued, urgent (overtakes) or job (lets others through); `access` is look, change or usb."""
+    """`order` is queued, urgent (overtakes) or job (lets others through); `access` is a level of `access.py`."""
 
     def __init__(self, cells: list[str]) -> None:
         self.name, handler, self.order, self.access, self._arguments = cells[:5]

@@ -39,6 +39,8 @@ async def config(request: "Request") -> "dict[str, Any]":
     secrets = changes.pop("secrets", False)
     if changes.pop("renew", False):
         changes = dict(new_secrets(), **changes)
+        if settings["view_token"]:
+            changes.setdefault("view_token", new_secrets()["token"])
         secrets = True
     if changes:
         settings.check(changes)

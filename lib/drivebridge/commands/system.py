@@ -33,10 +33,10 @@ def heap_free() -> int | None:
 
 
 async def hello(request: "Request") -> "dict[str, Any]":
-    bridge = request.bridge
+    bridge, session = request.bridge, request.session
     interpreter = sys.implementation
     result = dict(
-        bridge.facts,
+        bridge.facts if session.may("look") else {},
         name="drivebridge",
         version=VERSION,
         api=API,
@@ -45,9 +45,11 @@ async def hello(request: "Request") -> "dict[str, Any]":
         families=bridge.drives.family_names(),
         limits={"request_bytes": MAX_LINE_BYTES, "params": MAX_LIST, "queue": bridge.queue_limit, "late_ms": LATE_MS},
         heap_free=heap_free(),
-        read_only=bridge.settings["read_only"] and not request.session.usb,
+        read_only=not session.may("change"),
     )
-    if request.session.on_access_point:
+    if session.role == "view_token":
+        result["view_only"] = True
+    if session.on_access_point:
         result["on_access_point"] = True
     if notes := [note for note in (bridge.settings.problem, bridge.drives.loans.damaged and DAMAGED) if note]:
         result["notes"] = notes
@@ -112,7 +114,7 @@ async def cancel(request: "Request") -> "dict[str, Any]":
         running = request.bridge.job
         jobs = [job for job in jobs if job.id == request.args["job"]]
         if not jobs and running and running.id == request.args["job"]:  # It may be from before a reconnect.
-            session.authorise(running.command.access)
+            session.authorise("change" if running.session.may("change") else running.access)
             jobs = [running]
     for job in jobs:
         job.cancelled = "The job was cancelled."

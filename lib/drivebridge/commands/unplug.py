@@ -60,7 +60,7 @@ async def unplug(request: "Request") -> "dict[str, Any]":
     found = {"timeouts": timeouts, "fixes": _fixes(bridge), "loans": _loans(bridge), "runs": _runs(bridge)}
     job = bridge.job
     found["jobs"] = []
-    if job and job.command.access == "change" and "drive" in job.args:
+    if job and job.access == "change" and "drive" in job.args:
         text = f"`{job.command.name}` is at work."
         found["jobs"].append(_entry(job.args["drive"], text, "Wait until it has ended, or cancel it."))
     return dict(found, can_go=not any(found.values()))

@@ -85,7 +85,7 @@ class Session(Client):
         self.end_input()
         self.queue.clear()
         for request in self.active:
-            if request.command.access == "look" and request.command.order != "urgent":
+            if request.access in ("read", "look") and request.command.order != "urgent":
                 request.cancelled = _CLOSED
         if self in self.bridge.sessions:
             self.bridge.sessions.remove(self)

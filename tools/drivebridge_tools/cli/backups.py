@@ -42,7 +42,9 @@ def _own_names(call: Call, text: str) -> str:
 
 @contextlib.contextmanager
 def _passing_name(call: Call, shown: str) -> Iterator[str]:
-    client, name = call.client, f"pc-{secrets.token_hex(4)}.csv"
+    client = call.client
+    mark = "~" if client.hello.get("read_only") else "pc-"  # A client that may only look can write no other files.
+    name = f"{mark}{secrets.token_hex(4)}.csv"
     call.file_names[name] = shown
     try:
         yield name

@@ -37,6 +37,7 @@ START_SECONDS = 30
 END_SECONDS = SHUTDOWN_MS / 1000 + LAST_WORDS_SECONDS + 3
 CRASHED = 1
 TOKEN_VARIABLE = "DRIVEBRIDGE_TOKEN"
+VIEW_TOKEN_VARIABLE = "DRIVEBRIDGE_VIEW_TOKEN"
 # `-m` would drop the exit code. An adapter that has returned becomes the process's terminal, and may hang up again.
 _MICROPYTHON = (
     "import signal, sys, micropython_unix; signal.signal(signal.SIGHUP, signal.SIG_IGN); "
@@ -72,6 +73,13 @@ def _check_broker(url: str, micropython: bool) -> None:
             raise UserError("MicroPython has no TLS here. Use mqtt://, or leave out --micropython.")
     except BridgeError as error:
         raise UserError(error.message) from None
+
+
+def _view_token(token: str) -> str:
+    given = os.environ.get(VIEW_TOKEN_VARIABLE, "")
+    if given == token:
+        raise UserError(f"${VIEW_TOKEN_VARIABLE} must differ from the token that runs motors.")
+    return given
 
 
 def _folder_above(package: str) -> str:
@@ -118,6 +126,7 @@ class LocalBridge:
             self.quiet = self._mark()
             if http:
                 self.token = setup["token"] = self.token or lasting_token(self.state)
+                setup["view_token"] = _view_token(self.token)
             setup |= {"state": str(self.state.resolve()), "quiet_ms": START_QUIET_MS * self.quiet}
             self.console, console = map(resources.enter_context, socket.socketpair())
             self._lifeline, lifeline = map(resources.enter_context, socket.socketpair())

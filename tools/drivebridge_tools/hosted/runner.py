@@ -36,13 +36,14 @@ def _local_date() -> str:
 
 class Runner:
     def __init__(self, port: "Port", setup: "dict[str, Any]") -> None:
-        """`setup` has `state` and `quiet_ms`; for the web server also `host`, `port`, `token` and `page`, a path.
+        """`setup` has `state` and `quiet_ms`; for the web server also `host`, `port`, both tokens and `page`, a path.
 
         `modbus` and `mqtt` are the arguments of `run_on_pc`. `radio` asks for the demo's pretended one.
         `real_line`: the drives outlast this process, so its end names those that may now trip.
         """
         self.bridge = Bridge(port, SystemClock(), SyncedStorage(setup["state"]), "pc", setup["quiet_ms"], QUEUE_LIMIT)
         self.bridge.date = _local_date
+        self.bridge.settings.given = {key: setup[key] for key in ("token", "view_token") if setup.get(key)}
         self._port = port
         self._setup = setup
         self._session = self.bridge.connect(usb=True)
@@ -121,9 +122,4 @@ class Runner:
         from drivebridge_edges import web
 
         setup, settings = self._setup, self.bridge.settings
-        saved = settings["token"]
-
-        def token() -> str:
-            return str(setup["token"] if settings["token"] == saved else settings["token"])
-
-        await web.serve(self.bridge, setup["host"], setup["port"], token, setup["page"])
+        await web.serve(self.bridge, setup["host"], setup["port"], lambda: settings["token"], setup["page"])

@@ -1,7 +1,7 @@
 """The folder of backup files: their names, and drafts that replace a file only once they are whole."""
 
 from ...errors import BridgeError
-from ...storage import DRAFT, flash_error
+from ...storage import DRAFT, PASSING, flash_error
 from ..live.trip_store import Store
 
 TYPE_CHECKING = False
@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable
     from typing import Any, BinaryIO
 
-    from ...context import Client, Context
+    from ...context import Client, Context, Request
 
 FOLDER = "backups"
 MAX_FILES = 64
@@ -31,14 +31,19 @@ def is_name_letter(letter: str) -> bool:
     return "a" <= letter.lower() <= "z" or "0" <= letter <= "9" or letter in "-_"
 
 
+def is_passing(name: str) -> bool:
+    return name[:1] == "~"
+
+
 def file_name(given: str) -> str:
     name = given if given[-4:].lower() in (".csv", ".tsv", ".txt") else given + ".csv"
-    stem = name.partition(".")[0].lower()
+    plain = name[1:] if is_passing(name) else name
+    stem = plain.partition(".")[0].lower()
     if (
         not stem
         or len(name) > MAX_NAME
         or ".." in name
-        or not all(letter <= "z" and (letter == "." or is_name_letter(letter)) for letter in name)
+        or not all(letter <= "z" and (letter == "." or is_name_letter(letter)) for letter in plain)
         or (stem[:3] in _DEVICES and stem[3:] in "0123456789" and len(stem) < 5)
     ):
         raise BridgeError(
@@ -49,7 +54,17 @@ def file_name(given: str) -> str:
 
 
 def path(name: str) -> str:
-    return FOLDER + "/" + name
+    return (PASSING if is_passing(name) else FOLDER) + "/" + name
+
+
+def authorise(request: "Request", name: str, size: int = 0) -> None:
+    """Raise unless the client may write so many bytes to this file, or delete it."""
+    if not is_passing(name):
+        request.authorise("change")
+    elif request.bridge.passing:
+        request.bridge.passing.claim(request.session, name, size)
+    else:
+        raise BridgeError("bad_request", "A name begins with ~ only on a bridge with a network.")
 
 
 def names(bridge: "Context") -> list[str]:
@@ -114,7 +129,7 @@ async def sweep(bridge: "Context", client: "Client | None" = None) -> None:
         for name, writer in list(writers.items()):
             if writer and (writer is client or writer not in bridge.sessions):
                 del writers[name]
-        for name in bridge.storage.names(FOLDER):
+        for name in bridge.storage.names(FOLDER) + bridge.storage.names(PASSING):
             if name.endswith(DRAFT) and name[: -len(DRAFT)] not in writers:
                 bridge.storage.remove(path(name))
 
@@ -134,12 +149,13 @@ class Draft:
         await sweep(bridge, client)
         if self.name in self._writers:
             raise BridgeError("busy", f"`{self.name}` is being written already. Wait, or use another name.")
-        present = names(bridge)
-        if self.name not in present and len(set(present + list(self._writers))) >= MAX_FILES:
+        is_stored, present = not is_passing(self.name), names(bridge)
+        coming = [name for name in self._writers if not (is_passing(name) or name in present)]
+        if is_stored and self.name not in present and len(present + coming) >= MAX_FILES:
             raise BridgeError("too_large", f"The bridge keeps at most {MAX_FILES} files. Delete one with `files`.")
         self._writers[self.name] = client
         try:
-            if not bridge.moving:
+            if is_stored and not bridge.moving:
                 await bridge.shared(Store).give_way()
         except Exception:
             await self.abandon()

@@ -11,6 +11,7 @@ from ...naming import plain_name
 from ...sheets import numbers
 from ...sheets.text import protect
 from ..changes.warning import reminders
+from ..live.trip_store import BACKUP_BYTES
 from ..writing import values
 from . import copies, way_back
 from . import folder as folder
@@ -236,5 +237,6 @@ def stem(drive_name: str) -> str:
 async def backup(request: "Request") -> "dict[str, Any]":
     reader = Reader(Work(request))
     name = folder.file_name(request.args.get("file") or stem(reader.drive.name) + ".csv")
+    folder.authorise(request, name, BACKUP_BYTES)
     way_back.require_spare(request.bridge, name, "forbidden", "Use another name.")
     return await Backup(reader, name).save()

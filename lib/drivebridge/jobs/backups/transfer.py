@@ -72,6 +72,7 @@ def from_base64(text: str) -> bytes:
 
 async def _put(request: "Request", name: str, offset: int) -> "dict[str, Any]":
     bridge, client = request.bridge, request.session
+    folder.authorise(request, name, PIECE_BYTES)
     if "data" not in request.args:
         raise BridgeError("bad_request", "`put` needs `data`.")
     data = from_base64(request.args["data"])
@@ -116,8 +117,6 @@ async def _put(request: "Request", name: str, offset: int) -> "dict[str, Any]":
 async def files(request: "Request") -> "dict[str, Any]":
     args, bridge = request.args, request.bridge
     action = args.get("action", "list")
-    if action in ("put", "delete"):
-        request.session.authorise("change")
     for key in args:
         if key != "action" and key not in ARGUMENTS[action]:
             raise BridgeError("bad_request", f"The action `{action}` takes no `{key}`.")
@@ -130,6 +129,9 @@ async def files(request: "Request") -> "dict[str, Any]":
         return _get(bridge, name, args.get("offset", 0))
     if action == "put":
         return await _put(request, name, args.get("offset", 0))
+    folder.authorise(request, name)
+    if bridge.passing:
+        bridge.passing.release(name)
     if not args.get("confirm"):
         way_back.require_spare(bridge, name, "confirm_required", 'Repeat with "confirm": true.')
     await folder.sweep(bridge)
