@@ -24,25 +24,16 @@ APPLICATION_ROOM = 0x1F0000
 SENTENCES = ["The drive is {} °C warm.", "No answer came."]
 # The modules in C of both ports. What else a stock firmware has is Python, which only a manifest brings in.
 BUILT_IN = {
-    *(
-        "array",
-        "binascii",
-        "collections",
-        "deflate",
-        "errno",
-        "gc",
-        "hashlib",
-        "heapq",
-        "io",
-        "json",
-        "machine",
-        "math",
-    ),
-    *("micropython", "os", "random", "re", "select", "struct", "sys", "time", "uctypes", "vfs", "_rp2"),
+    *("array", "binascii", "collections", "deflate", "errno", "gc", "hashlib", "heapq", "io", "json", "machine"),
+    *("math", "micropython", "os", "random", "re", "select", "struct", "sys", "time", "uctypes", "vfs", "_rp2"),
 }
 BUILT_IN_WITH_RADIO = {"esp32", "network", "socket"}
 # Only a PC gets as far as these.
-NEVER_REACHED = {("drivebridge_edges/mqtt/link.py", "ssl"), ("drivebridge_edges/mqtt/link.py", "_thread")}
+NEVER_REACHED = {
+    ("drivebridge_edges/mqtt/link.py", "ssl"),
+    ("drivebridge_edges/mqtt/link.py", "_thread"),
+    ("microdot/microdot.py", "types"),
+}
 # It keeps what it was given, and copies a finished build into place.
 ESP32_MAKEFILE = """
 all:
@@ -96,6 +87,11 @@ def test_a_packed_table_gives_what_its_file_gives(written, packed, monkeypatch):
             assert [line for _, line in either.lines(place + 1)] == lines[2:]
 
 
+def test_every_table_is_packed():
+    written = {name for name in sources.sources(True, "image") if name.endswith(".tsv")}
+    assert written == {f"drivebridge/{each.name}.tsv" for each in sources.tables()}
+
+
 def test_all_lines_with_a_key_are_found_and_a_closed_table_can_be_replaced(tmp_path):
     (tmp_path / "list.tsv").write_bytes(b"key\ttext\na\t1\na\t2\nb\t3\na\t4\n")
     first = table.Table("list", lambda cells: cells[:1], str(tmp_path))
@@ -115,9 +111,9 @@ def test_the_sentences_are_packed_beside_the_tables(packed):
 def frozen(board, firmware):
     """Without the packed tables, which take long."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(recipe, "packed_tables", lambda *_: ("from _phrases import unpack", []))
+        patch.setattr(recipe, "packed_tables", lambda _, texts: ("from _phrases import unpack", [0] * len(texts)))
         library = sources.library(board, boards.FIRMWARES[firmware].radio, "image")
-        return recipe.modules(library, formats.Label(board, firmware, Pins(0, 1, 2)))
+        return recipe.modules(library, formats.Label(board, firmware, Pins(0, 1, 2)), firmware == "RPI_PICO")
 
 
 def test_freezing_moves_no_line_and_includes_the_page_only_with_the_server():

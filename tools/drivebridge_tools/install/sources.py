@@ -14,6 +14,7 @@ from drivebridge.drives.families import FAMILIES
 from drivebridge.drives.profile.library import shipped_tables
 from drivebridge.drives.tables import common
 from drivebridge.jobs import advice
+from drivebridge.jobs.profiles.makers.words import WORDS
 from drivebridge.table import Table
 
 from ..errors import UserError
@@ -48,7 +49,7 @@ def sources(web: bool, install: str = "files") -> dict[str, Path]:
 def tables() -> list[Table]:
     catalogs = [family.catalog(name) for name, family in FAMILIES.items()]
     own = [table for catalog in catalogs for table in (catalog.params, catalog.codes)]
-    return [commands.TABLE, *own, *shipped_tables(), common.MEANINGS, common.TAGS, *advice.TABLES]
+    return [commands.TABLE, *own, *shipped_tables(), common.MEANINGS, common.TAGS, *advice.TABLES, WORDS]
 
 
 def library(board: str, web: bool, install: str, pins: Pins | None = None) -> dict[str, bytes]:

@@ -92,14 +92,15 @@ def _without_type_imports(source: bytes) -> bytes:
 
 def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dict[str, bytes]:
     """Everything as Python source. The tables and the page become constants, which stay in flash when frozen."""
-    files = {name: _without_type_imports(content) for name, content in library.items() if name.endswith(".py")}
-    files = without_named_numbers({name: files[name] for name in files if not (tight and name.startswith(NO_ROOM_FOR))})
+    kept = [name for name in library if not (tight and name.startswith(NO_ROOM_FOR))]
+    files = without_named_numbers({name: _without_type_imports(library[name]) for name in kept if name.endswith(".py")})
     files["main.py"] = MAIN
     files[f"{sources.BOARD_MODULE}.py"] += f"LABEL = {str(label)!r}\n".encode()
     if FIRMWARES[label.firmware].port == "rp2":
         files["rp2.py"] = b"from _rp2 import *\n"  # The port's own has a PIO assembler too, which takes 4 kB.
     condensed = Condensed(files if tight else {})
-    tables, starts = packed_tables(sources.tables(), condensed.sentences)
+    needed = [table for table in sources.tables() if f"{sources.CORE.name}/{table.name}.tsv" in kept]
+    tables, starts = packed_tables(needed, condensed.sentences)
     files |= condensed.modules(starts) | {f"{sources.CORE.name}/packed_tables.py": tables.encode()}
     if sources.PAGE in library:
         files[f"{sources.EDGES.name}/packed_page.py"] = f"GZIP = {library[sources.PAGE]!r}\n".encode()
