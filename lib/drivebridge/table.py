@@ -19,7 +19,7 @@ try:
 except ImportError:  # only an image has that module
     PACKED = {}
 
-MAX_LINE_BYTES = 400
+MAX_LINE_BYTES = 500  # unpack.c, which reads an image's tables, has room for 511.
 USUAL_LINE_BYTES = 128
 MAX_OPEN_FILES = 4
 INDEX_FORMAT = 2
