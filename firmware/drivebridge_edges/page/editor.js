@@ -1,7 +1,8 @@
 // One parameter, opened in its list: limits, choices, the new value, and the drive's answer.
 
 import { el, figure, fill, joined, known, dateNow, numberOf, quantity, reading } from "./dom.js";
-import { readOnly, request } from "./link.js";
+import { takesRamOnly } from "./drives.js";
+import { on, readOnly, request } from "./link.js";
 import { registerChoice } from "./registers.js";
 import { ask, attempt, button, checkbox, confirmed, facts, field, hint, input, notes, notice } from "./widgets.js";
 import { problem, row, select, slot, withdraw } from "./widgets.js";
@@ -80,6 +81,21 @@ function form(drive, parameter, onValue) {
   });
   const target = () => ({ drive: drive.name, index: parameter.index, ...register?.args() });
   let edited = false;
+  let stopFollowing = null;
+
+  // What a write has said holds only while the drive holds that value.
+  function keepWhile(raw, said) {
+    function check(now) {
+      if (!said.isConnected) return stopFollowing();
+      if (now.drive !== drive.name || now.index !== parameter.index || String(now.raw) === String(raw)) return;
+      said.remove();
+      if (!edited) read();
+    }
+    const endings = [on("value", check), on("changed", ({ what }) => what === "changes" && said.isConnected && fetchValue().catch(() => {}))];
+    stopFollowing?.();
+    stopFollowing = () => endings.forEach((ending) => ending());
+    edited = false;
+  }
 
   // Gives the value of the chosen data set; where "all four" differ there is none.
   async function fetchValue() {
@@ -121,9 +137,11 @@ function form(drive, parameter, onValue) {
     const result = await confirmed(place, "write", args, "Write it");
     const which = joined([numberOf(parameter), args.set > 0 && `set ${args.set}`], ", ");
     const now = known(result.raw) ? `${which} is now ${reading(result)}.` : "Sent.";
-    fill(place, notice("good", joined([now, STORED[result.stored]], " ")), notes(result));
-    if (!dataSets.hidden) await fetchValue().catch(() => {});
-    else if (known(result.raw) || args.verify === false) onValue(result);
+    const said = el("div.stack", notice("good", joined([now, STORED[result.stored]], " ")), notes(result));
+    fill(place, said);
+    const held = dataSets.hidden ? result : await request("read", target()).catch(() => ({}));
+    if (known(held.raw) || args.verify === false) onValue(held);
+    if (known(held.raw)) keepWhile(held.raw, said);
   });
 
   // A question must never be about another value than the one in the field.
@@ -156,7 +174,7 @@ function form(drive, parameter, onValue) {
       row(field(joined(["New value", unit], ", "), control), el("button.primary", "Write")),
       place,
       aids,
-      register ? unverified : ramOnly,
+      register ? unverified : takesRamOnly(drive.family) && ramOnly,
       marker,
     ],
     !writable && [parameter.access === "r" && hint("This value can only be read."), place],

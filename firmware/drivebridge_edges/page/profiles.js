@@ -1,6 +1,5 @@
 // Drive profiles: what each can do, and adding, saving and removing your own.
 
-import { forgetCatalogue } from "./catalogue.js";
 import { download, el, fill, joined, known, plural, quantity, reading, setText } from "./dom.js";
 import { drives, refreshProfiles } from "./drives.js";
 import { readOnly, request } from "./link.js";
@@ -18,10 +17,14 @@ const OPTIONS = [
 ];
 const ANSWER = / Answer with the option.*/;
 
-async function changed(name) {
-  forgetCatalogue(name);
-  drives.edition++;
-  await refreshProfiles();
+async function downloadProfile(name) {
+  const texts = [];
+  for (let offset = 0; offset !== null; ) {
+    const piece = await request("profiles", { action: "export", name, offset });
+    texts.push(piece.text);
+    offset = piece.next;
+  }
+  download(`${name}.csv`, new Blob(texts, { type: "text/csv" }));
 }
 
 // The answers go with the last piece, which is empty, so that they have room.
@@ -126,12 +129,15 @@ function uploader() {
     if (!file) return picker.click();
     const family = name.value.trim().toLowerCase();
     await work.catch(() => {});
-    if (drives.profiles.some((each) => each.name === family && !each.shipped)) {
-      await ask(place, `The bridge has a profile ${family} already.`, "Replace it");
+    await refreshProfiles();
+    const old = drives.profiles.find((each) => each.name === family && !each.shipped);
+    if (old) {
+      const copy = !old.error && "The old one is downloaded first.";
+      await ask(place, joined([`The bridge has a profile ${family} already.`, copy], " "), "Replace it");
+      if (copy) await downloadProfile(family);
     }
     const result = await inTurn(() => send("add", family));
     if (!result) return;
-    await changed(family);
     const stored = `Stored ${family}, with ${plural(result.registers, "register")}.`;
     fill(review);
     fill(place, notice("good", joined([stored, result.can.length > 0 && result.no_run], " ")), notes(result));
@@ -143,19 +149,10 @@ function uploader() {
 
 function item({ name, title, can, tried, shipped, error }) {
   const place = slot();
-  const save = attempt(place, async () => {
-    const texts = [];
-    for (let offset = 0; offset !== null; ) {
-      const piece = await request("profiles", { action: "export", name, offset });
-      texts.push(piece.text);
-      offset = piece.next;
-    }
-    download(`${name}.csv`, new Blob(texts, { type: "text/csv" }));
-  });
+  const save = attempt(place, () => downloadProfile(name));
   const remove = attempt(place, async () => {
     await ask(place, `Remove ${name}? Drives of that family then stop working here.`, "Remove");
     await confirmed(place, "profile", { action: "remove", name }, "Remove");
-    await changed(name);
   });
   const able = joined(["parameters", ...can], ", ");
   const detail = error?.message ?? joined([title !== name && name, able, !tried && "not tried on a drive"]);

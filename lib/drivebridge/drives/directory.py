@@ -29,6 +29,10 @@ class Drives(Stations):
         """One of FAMILIES, or a profile."""
         family = FAMILIES.get(name) or self.profiles.get(name)
         if family is None:
+            if any(line["family"] == name for line in self.settings["drives"]):
+                raise BridgeError(
+                    "bad_request", f"The profile `{name}` has been removed. Add it again, or save the drive anew."
+                )
             raise no_family(name, self.family_names())
         return family
 

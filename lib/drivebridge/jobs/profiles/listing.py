@@ -29,6 +29,7 @@ def describe(name: str, rules: "Rules") -> "dict[str, Any]":
         "extends": extends,
         "unit": ("rpm" if extends == "movidrive" else "hz") if extends else rules.speed_unit(),
         "can": [command for command in ("status", "stop", "reset", "run") if extends or able[command]],
+        "ram_only": extends != "movitrac31" if extends else rules.has("save") or rules.one("writes go to") == "ram",
         "no_run": why and f"It cannot run a motor: {why}.",
     }
 
