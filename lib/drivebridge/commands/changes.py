@@ -40,7 +40,7 @@ async def changes(request: "Request") -> "dict[str, Any]":
     if record.unsaved:
         notes.append("The newest changes are not in the bridge's flash yet, and a power cut would lose their record.")
     if record.damaged:
-        notes.append(f"{FILE} is damaged or in a later format. The next change keeps it as {FILE}.old.")
+        notes.append(f"{FILE} is empty, damaged or in a later format. The next change keeps it as {FILE}.old.")
     end = offset + len(page)
     following = end if end < len(found) else None
     return {"changes": page, "total": len(found), "next": following, "fixes": len(fixes), "notes": notes}

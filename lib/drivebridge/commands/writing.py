@@ -7,6 +7,7 @@ from ..jobs.changes.log import Log
 from ..jobs.changes.warning import loan_doubt
 from ..jobs.motion.upkeep import Upkeep, doubtful_loans
 from ..jobs.writing import values
+from ..jobs.writing.side_effects import linked_rows
 from ..jobs.writing.write import Writing, check_access
 from .reading import find_row, selection
 
@@ -57,6 +58,10 @@ async def _doubt_failures(drive: "Drive", items: "list[tuple[Row, Raw]]", result
             results[place] = row.result(BridgeError("outcome_unknown", doubt))
 
 
+async def _write_one(writing: Writing, row: "Row", raw: "Raw") -> "dict[str, Any]":
+    return await writing.put_and_watch(row, raw, await linked_rows(writing.drive, row))
+
+
 async def _write_list(writing: Writing, items: "list[tuple[Row, Raw]]") -> "list[dict[str, Any]]":
     """Later values may rely on earlier ones, so the first failure ends it."""
     drive = writing.drive
@@ -77,7 +82,7 @@ async def _write_list(writing: Writing, items: "list[tuple[Row, Raw]]") -> "list
             if failure:
                 results.append(row.result(failure))
             else:
-                results.append(await (writing.put(row, raw, True) if sent else writing.put_and_watch(row, raw)))
+                results.append(await (writing.put(row, raw, True) if sent else _write_one(writing, row, raw)))
         except BridgeError as error:
             results.append(row.result(error))
             if not sent:
@@ -99,7 +104,7 @@ async def write(request: "Request") -> "dict[str, Any]":
 
 
 async def write_unattended(bridge: "Context", drive: "Drive", items: "list[tuple[Row, Raw]]") -> None:
-    """For a client that can neither confirm nor read a note. It hears of a success only if the values will last."""
+    """For a client that can neither confirm nor read a note. A drive that has a store command must carry it out."""
     cloning = cloning_of(drive)
     to_store = [cloning.store >= 0 and not row.has("volatile") for row, _ in items]
     if any(to_store) and not await cloning.stores_now(drive):
@@ -147,7 +152,7 @@ async def write_items(
         results: list[dict[str, Any]] = []
         writing.before_send = log.before
         try:
-            results = await _write_list(writing, items) if as_list else [await writing.put_and_watch(*items[0])]
+            results = await _write_list(writing, items) if as_list else [await _write_one(writing, *items[0])]
             if any("error" not in result for result in results):
                 await writing.store(results)
         except BridgeError as error:

@@ -105,6 +105,7 @@ async def identify(drive: "Drive") -> "Identity":
     if before is not None and compare(before, identity) == NO:
         drive.station.ram_only.clear()
         drive.station.fixes.clear()
+        drive.station.wear.clear()
     drive.station.notes["unit"] = (drive.family, identity)
     return identity
 

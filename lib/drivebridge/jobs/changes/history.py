@@ -1,6 +1,7 @@
 """The part of the record that belongs to the unit which answers now, and what follows from it."""
 
 from ...drives import units
+from ...drives.interface.cloning import cloning_of
 from .entries import covers, in_set, part_of, place_of, row_of, set_of
 from .record import Record
 
@@ -115,12 +116,19 @@ class History:
             self.record.touch()
         return "lapsed" not in change
 
-    async def recall_unstored(self) -> None:
-        """What is in a drive's RAM alone outlasts a restart of the bridge, and a visit to another drive."""
+    async def recall_unstored(self, is_storing: bool = True) -> None:
+        """What is in a drive's RAM alone outlasts a restart of the bridge, and a visit to another drive.
+
+        It does not outlast the drive's power cycle, and is not in a twin. That matters if all is about to be stored.
+        """
         ram_only = self.drive.station.ram_only
+        checks_all = is_storing and cloning_of(self.drive).store >= 0
         for change in self.unstored():
-            if change["index"] not in ram_only and await self.is_in_force(change):
-                ram_only[change["index"]] = not change.get("to_store")
+            if checks_all or change["index"] not in ram_only:
+                if await self.is_in_force(change):
+                    ram_only.setdefault(change["index"], not change.get("to_store"))
+                else:
+                    ram_only.pop(change["index"], None)
 
     def noted_fixes(self) -> "list[Change]":
         return [change for change in self.changes() if change.get("fix")]

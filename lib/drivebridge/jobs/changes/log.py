@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ...context import Context
     from ...drives.interface.drive import Drive
     from ...drives.tables.catalog import Raw, Row
+    from ..writing.side_effects import Dragged
     from .record import Change
 
 MAX_RESTORED = 16  # Of a longer restore the record names just the files.
@@ -38,16 +39,16 @@ class Log:
         self._fixes: list[Change] = []  # These were in force before the writes.
         self._planned: dict[Row, Change] = {}
         self._ahead: list[Change] = []
-        self._restores: list[Change] = []
+        self._restores: list[list[Change]] = []  # Each has a written value, and those that it has dragged along.
         self._restored = 0
 
-    async def begin(self, rows: "Sequence[Row]" = ()) -> None:
+    async def begin(self, rows: "Sequence[Row]" = (), persist: bool = True) -> None:
         """Learn which unit this is. `rows` are those that will be written, where they are known beforehand."""
         history = self._history
         if rows and not self._record.near(self._drive.line):
             return  # A write that is refused then costs no frame.
         await history.identify()
-        await history.recall_unstored()
+        await history.recall_unstored(persist)
         fixed = [fix["index"] for fix in history.noted_fixes()]
         if not rows or any(row.index in fixed or self._may_disguise(row) for row in rows):
             self._fixes = await history.fixes()
@@ -123,7 +124,7 @@ class Log:
         rows: "Sequence[Row]",
         outcomes: "Sequence[dict[str, Any]]",
         persist: bool,
-        dragged: "dict[Row, list[tuple[Row, Raw, Raw]]]",
+        dragged: "dict[Row, Dragged]",
     ) -> None:
         """`outcomes` are the results of the writes, or hold their `error`. `dragged` is that of `Writing`."""
         if self._ahead and not outcomes:  # The write was cut short, so the notes stand as they are.
@@ -138,9 +139,7 @@ class Log:
         if persist or self._ahead:
             await self._record.save(bool(self._ahead))
 
-    def _conclude(
-        self, row: "Row", outcome: "dict[str, Any]", persist: bool, dragged: "list[tuple[Row, Raw, Raw]] | None"
-    ) -> None:
+    def _conclude(self, row: "Row", outcome: "dict[str, Any]", persist: bool, dragged: "Dragged | None") -> None:
         change, error = self._planned.pop(row), outcome.get("error")
         followers = [self._entry(*each) for each in dragged or ()]
         if dragged is None and change.get("fix"):
@@ -204,7 +203,7 @@ class Log:
     def _reaches(self, change: "Change") -> bool:
         return self._drive.options.get("set", 0) in (0, set_of(change))
 
-    def restored(self, row: "Row", data_set: int, old_value: "Any", raw: "Raw") -> None:
+    def restored(self, row: "Row", data_set: int, old_value: "Any", raw: "Raw", dragged: "Dragged" = ()) -> None:
         """A restore has written this raw value."""
         self._restored += 1
         if self._restored <= MAX_RESTORED or any(fix["index"] == row.index for fix in self._fixes):
@@ -212,16 +211,20 @@ class Log:
                 old = values.to_raw(row, old_value)
             except BridgeError:
                 old = None
-            self._restores.append(self._entry(row, old, raw, data_set))
+            self._restores.append([self._entry(row, old, raw, data_set)] + [self._entry(*each) for each in dragged])
 
     async def end_restore(self, file: str, saved: str | None) -> None:
         is_long = self._restored > MAX_RESTORED
         fixed = [fix["index"] for fix in self._fixes]
-        for change in self._restores:
-            if self._awaits_store(change["index"]):
-                change.update(ram=True, to_store=True)
-            if not is_long or change["index"] in fixed:
-                self._keep(dict(change, restore=file))
+        for together in self._restores:
+            for change in together:
+                if self._awaits_store(change["index"]):
+                    change.update(ram=True, to_store=True)
+                if not is_long or change["index"] in fixed:
+                    change["restore"] = file
+                    if change is not together[0]:
+                        _attach(change, together[0])
+                    self._keep(change)
         if is_long:
             self._keep(dict(self._entry(None, saved, file), restore=file))
         await self._look_back(bool(self._restored))

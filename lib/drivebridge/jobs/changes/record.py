@@ -51,7 +51,7 @@ class Record:
         self.lost_a_drive = False  # All of some drive's entries have had to go.
         self.damaged = False  # The next save keeps the old file under another name.
         bridge.on_shutdown.append(self.close)
-        if bridge.storage.size(FILE):
+        if bridge.storage.size(FILE) is not None:
             try:
                 self._load()
             except (OSError, ValueError, KeyError, TypeError):

@@ -35,6 +35,7 @@ MAX_GLANCED = 4
 MAX_DRIVES = 64
 MAX_NOTES = 8
 PROGRESS_MS = 250
+FEED_MS = 1500
 
 OTHER_MASTER = (
     "Another master is talking on this line, or it is very noisy. Unplug the other master or check the bias "
@@ -70,6 +71,8 @@ class Scan:
         self._seen: set[tuple[str, int, int]] = set()  # The format is left out, as a drive may answer in several.
         self._point_to_point: list[str] = []  # In these protocols, one drive has answered every address.
         self._unexplained = 0
+        self._roused: Drive | None = None  # This universal address has armed the timeouts of drives not yet found.
+        self._fed_at = 0
         self._done = self._total = 0
         self._told_at = self.bus.clock.ticks_ms()
         self._step: Step = ("", "", 0, "")
@@ -137,7 +140,11 @@ class Scan:
     async def _take_steps(self, place: int) -> None:
         while place < len(self._steps):  # A find adds steps.
             self._step, self._row = self._steps[place], None
-            await (self._ask_everyone() if self._step[0] == UNIVERSAL else self._sweep())
+            if self._step[0] == UNIVERSAL:
+                await self._ask_everyone()
+            else:
+                await self._sweep()
+                self._roused = None
             place += 1
 
     def _prepare(self) -> None:
@@ -225,6 +232,28 @@ class Scan:
             raise error
         return GARBLED if outcome == outcomes.GARBAGE else ANSWERED
 
+    async def _feed_roused(self) -> None:
+        """A sweep takes longer than a bus timeout, so those that it has yet to find get the same frame again."""
+        drive, clock = self._roused, self.bus.clock
+        if drive and clock.ticks_diff(clock.ticks_ms(), self._fed_at) >= FEED_MS:
+            self._fed_at = clock.ticks_ms()
+            try:
+                self.drives.require_leave(drive.station)
+                await drive.read(drive.known(drive.address_index))
+            except BridgeError:
+                pass  # The replies collide. The next probe meets any other trouble too.
+            self._count_misses()
+
+    def _sweep_next(self, drive: "Drive") -> None:
+        """Several drives have answered this universal address, and their bus timeouts are running."""
+        step = (SWEEP, _PROBES[drive.family].via or drive.family, drive.link.baud, drive.link.format)
+        place = self._steps.index(self._step)
+        if step in self._steps[place:]:
+            self._steps.remove(step)
+            self._steps.insert(place + 1, step)
+            self._roused = drive
+            drive.link.attempts, drive.link.peer = 1, (drive.link.peer[0], drive.address)
+
     async def _probe(self, address: int, wait_ms: int) -> int:
         name = self._step[1]
         drive = self._reach(name, address)
@@ -269,6 +298,7 @@ class Scan:
             self._progress(address)
             if self._is_settled(address):
                 continue
+            await self._feed_roused()
             recent = recent[-(timeout_ms // quick_ms + 1) :] + [address]
             strays = self._strays()
             # The last wait is long, so that every late reply comes at these settings.
@@ -287,6 +317,7 @@ class Scan:
         await self._require_silence(timeout_ms)
         explained = False
         for address in addresses:
+            await self._feed_roused()
             if self._is_settled(address):
                 explained = True
                 continue
@@ -312,6 +343,9 @@ class Scan:
         address = self._candidates(UNIVERSAL, name)[0]
         self._progress(address)
         drive = self._reach(name, address)
+        if drive.watchdog_hears_reads and any((each["baud"], each["format"]) == (baud, format) for each in self.found):
+            self._add(SWEEP, name, baud, format)  # That finds the others without arming all their timeouts at once.
+            return
         # Where silence spares a whole sweep, one lost frame must not decide.
         drive.link.attempts = 2 if (baud, format) == _line_settings(name, False)[0] else 1
         drive.link.timeout_ms, drive.link.counters, drive.link.probing = self._full_wait_ms(), self._probed, True
@@ -322,11 +356,14 @@ class Scan:
         except BridgeError as error:
             if self._outcome(error) == SILENT and self._strays() <= strays:
                 return
+            self._fed_at = self.bus.clock.ticks_ms()
             await self._require_silence(FAMILIES[name].timeout_ms)
         finally:
             self._count_misses()
         self._add(SWEEP, name, baud, format)
-        if own in FAMILIES[name].addresses and not self._is_settled(own):
+        if own is None and drive.watchdog_hears_reads:
+            self._sweep_next(drive)
+        elif own in FAMILIES[name].addresses and not self._is_settled(own):
             self._step = (UNIVERSAL, _PROBES[name].via or name, baud, format)
             if await self._probe(own, FAMILIES[name].timeout_ms) == ANSWERED:
                 await self._confirm(own)
@@ -359,8 +396,9 @@ class Scan:
             if self.request.args.get("faults"):
                 await add_fault(self._reach(family, address), entry)
             self._report(entry)
-        if family != name and family in _PROBES:
-            await self._model(self._reach(family, address, remember=True))  # The bridge then knows what is there.
+        for other, probe in PROBES if model and family in _PROBES else ():
+            if probe.via == name:  # The bridge then knows what is there, and feeds it.
+                await self._model(self._reach(other, address, remember=True))
         return True
 
     async def _proven_profile(self, drive: "Drive") -> str | None:

@@ -5,8 +5,12 @@ from ...drives.tables.catalog import GROUP, UNIT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from ...drives.interface.drive import Drive
-    from ...drives.tables.catalog import Row
+    from ...drives.tables.catalog import Raw, Row
+
+    Dragged = Sequence[tuple[Row, Raw, Raw]]  # Settings that have changed with another, with old and new values.
 
 MOST_LINKED = 12
 LINES_PER_TURN = 24

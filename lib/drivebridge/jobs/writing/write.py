@@ -5,7 +5,6 @@ import asyncio
 from ...drives.interface.storing import STILL_AT_WORK, once_applied
 from ...drives.tables.catalog import ACCESS
 from ...errors import LINE_ERRORS, BridgeError
-from .side_effects import linked_rows
 from .start_risk import refuse_a_start, remove_unnoted_enable
 
 TYPE_CHECKING = False
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
 
     from ...drives.interface.drive import Drive
     from ...drives.tables.catalog import Raw, Row
+    from .side_effects import Dragged
 
 WEAR_BURST = 20
 WEAR_PERIOD_MS = 300_000
@@ -58,8 +58,7 @@ class Writing:
         self.confirm = confirm
         self.notes: list[str] = []
         self.before_send: Callable[[Row, Raw], Awaitable[None]] | None = None  # It sees each value that passes `check`.
-        # For each row that `put_and_watch` has written: the others that changed with it, their old and new values.
-        self.dragged: dict[Row, list[tuple[Row, Raw, Raw]]] = {}
+        self.dragged: dict[Row, Dragged] = {}  # It has each row that `put_and_watch` has watched.
 
     async def __aenter__(self) -> "Writing":
         await self.drive.drives.claim(self.drive.station)
@@ -201,10 +200,9 @@ class Writing:
             raise BridgeError("refused", message, **dict(details, value=row.value(back), raw=back))
         return dict(row.result(back), stored=stored)
 
-    async def put_and_watch(self, row: "Row", raw: "Raw") -> "dict[str, Any]":
-        """`put`, and find out which other settings the drive changes with this one."""
+    async def put_and_watch(self, row: "Row", raw: "Raw", others: "Sequence[Row]") -> "dict[str, Any]":
+        """`put`, and find out which of the `others` the drive changes with it."""
         drive = self.drive
-        others = await linked_rows(drive, row)
         if not others:
             return await self.put(row, raw)
         before = await drive.read_many(others)
@@ -221,7 +219,7 @@ class Writing:
                 self.note(f"The bridge could not see whether other settings have changed with {row}.")
             drive.guard = guard
 
-    async def _note_dragged(self, row: "Row", others: "list[Row]", before: "list[Raw]", stored: str) -> None:
+    async def _note_dragged(self, row: "Row", others: "Sequence[Row]", before: "list[Raw]", stored: str) -> None:
         dragged = []
         for other, old, new in zip(others, before, await self.drive.read_many(others)):
             if isinstance(new, BridgeError) and not isinstance(old, BridgeError):
