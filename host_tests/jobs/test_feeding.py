@@ -72,6 +72,16 @@ def test_other_work_does_not_starve_it(rig, sample, seconds, work):
     assert not drive.fault and not bench.line.violations
 
 
+@pytest.mark.parametrize("addresses", [(1, 4, 240), (4, 120, 240)], ids=str)
+@pytest.mark.parametrize("families", [{}, {"families": ["modbus"]}], ids=str)
+def test_a_scan_trips_none_of_the_drives_that_it_has_yet_to_find(rig, addresses, families):
+    drives = [timed(PDRIVE, address=address) for address in addresses]
+    bench = rig(*drives)
+    assert len(bench.ok("scan", **families)["drives"]) == 3
+    bench.wait(10)
+    assert not any(drive.fault for drive in drives) and not bench.line.violations
+
+
 @armed_by_reads
 @pytest.mark.parametrize("phase", range(6))
 def test_it_outlasts_a_gap_of_half_its_timeout(rig, sample, phase):

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from drivebridge.drives.units import DOUBT
+from drivebridge.jobs.writing.write import WEAR_BURST
 from drivebridge_tools.simulator.catalogue import device
 from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE, every_family
 
@@ -123,6 +124,20 @@ def test_a_bonfiglioli_that_coasts_at_0_gets_its_timeout_back_after_a_gap(rig, s
     assert drive.ram[413] == 0
 
 
+def test_a_deltas_loan_outlasts_a_power_cycle_and_still_goes_back(rig):
+    name = "delta_vfd_e:1"
+    drive = device(name)
+    bench, own = rig(drive), drive.settings()
+    bench.ok("run", drive=name, percent=20)
+    go_to(bench, device(name), restart=True)
+    drive.power_cycle()
+    assert (drive.ram[0x0902], drive.ram[0x0903]) == (1, 13)
+    go_to(bench, drive)
+    bench.ok("status", drive=name)
+    bench.wait(7)
+    assert drive.settings() == own and bench.ok("unplug")["can_go"]
+
+
 def test_a_movitrac_with_saving_off_is_not_written_to_until_a_user_says_which_it_is(rig):
     first, twin = MOVITRAC.commissioned(), MOVITRAC.commissioned()
     twin.store(236, 100)
@@ -210,6 +225,15 @@ def test_undo_does_not_write_to_a_pdrive_with_another_serial_number(rig):
     assert other.eeprom_writes == 0
     go_to(bench, first)
     assert DOUBT not in bench.error("undo", drive=PDRIVE.name, change=1)["message"]
+
+
+def test_one_drives_eeprom_wear_does_not_count_against_the_next(rig):
+    bench = rig(PDRIVE.commissioned())
+    for raw in range(60, 60 + WEAR_BURST):
+        bench.ok("write", drive=PDRIVE.name, index=PDRIVE.index, raw=raw)
+    assert bench.error("write", drive=PDRIVE.name, index=PDRIVE.index, raw=30)["code"] == "forbidden"
+    go_to(bench, PDRIVE.commissioned())
+    bench.ok("write", drive=PDRIVE.name, index=PDRIVE.index, raw=30)
 
 
 def test_a_fix_stays_with_its_drive_whatever_the_names_do(rig):

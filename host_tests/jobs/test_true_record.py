@@ -83,12 +83,23 @@ def test_what_another_write_has_stored_along_is_undone_for_good(rig, name, index
     assert (drive.eeprom[index], drive.eeprom[other]) == (old, 77)
 
 
+@pytest.mark.parametrize(("name", "index", "store"), [("pdrive:3", 659, (40, 1)), (ALTIVAR, ACC, (8504, 2))])
+def test_what_the_drives_own_store_command_has_stored_is_undone_for_good(rig, name, index, store):
+    drive = device(name)
+    bench, old = rig(drive), drive.eeprom[index]
+    bench.ok("write", drive=name, index=index, raw=85, persist=False)
+    bench.ok("write", drive=name, index=store[0], raw=store[1], confirm=True)
+    assert drive.eeprom[index] == 85
+    bench.ok("undo", drive=name, change=1, confirm=True)
+    assert drive.eeprom[index] == old
+
+
 def test_a_value_that_a_power_cycle_has_taken_is_not_said_to_be_stored(rig):
     drive = device("pdrive:3")
     bench = rig(drive)
     bench.ok("write", drive="pdrive:3", index=659, raw=85, persist=False)
     drive.power_cycle()
-    bench.ok("write", drive="pdrive:3", index=660, raw=77, confirm=True)
+    bench.ok("write", drive="pdrive:3", index=660, raw=77)
     assert listed(bench, "pdrive:3")[1]["persist"] is False
 
 
@@ -119,6 +130,24 @@ def test_limits_that_a_write_drags_along_are_told_recorded_and_put_back(rig, per
     assert "HSP High speed back to 50 Hz" in bench.error("undo", drive=ALTIVAR, change=1)["message"]
     bench.ok("undo", drive=ALTIVAR, change=1, confirm=True)
     assert ([drive.ram[index] for index in (TFR, HSP, LSP)], drive.settings()) == ([600, 500, 450], own)
+
+
+def test_limits_that_a_restore_drags_along_are_told_recorded_and_put_back(rig):
+    drive = device(ALTIVAR)
+    bench, own = rig(drive), drive.settings()
+    (bench.state / "backups").mkdir()
+    (bench.state / "backups/typed.csv").write_text("family,altivar12\nparam,value\nTFR,40\n")
+    plan = bench.ok("restore", drive=ALTIVAR, file="typed.csv")["plan"]
+    assert (
+        "also changed HSP" in bench.ok("restore", drive=ALTIVAR, file="typed.csv", confirm=True, plan=plan)["notes"][0]
+    )
+    bench.ok("undo", drive=ALTIVAR, change=1, confirm=True)
+    assert drive.settings() == own
+
+
+def test_an_empty_record_is_not_taken_for_no_changes(rig, tmp_path):
+    (tmp_path / "changes.jsonl").touch()
+    assert "empty" in rig(state=tmp_path).ok("changes", drive=ALTIVAR)["notes"][0]
 
 
 def test_undoing_a_mapping_switches_the_process_data_on_again(rig):

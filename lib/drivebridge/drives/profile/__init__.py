@@ -243,13 +243,25 @@ class ProfileDrive(Registers):
         await self._put(row, raw, once, stops)
         if self.rules.has("pause") and not row.has("motion"):
             await self.bus.clock.sleep_ms(self.rules.one("pause"))
+        if self._is_save(row, raw) and await self._stands():
+            self.station.ram_only.clear()
         return "ram" if self.can_store else self.rules.one("writes go to", "unknown")
 
-    async def end_writes(self) -> bool:
+    def _is_save(self, row: "Row", raw: "Raw") -> bool:
+        """Whether a user has written the very command that `save` ends with."""
+        writes = [step[1:] for step in self.rules.cells("save") if step[0] == terms.WRITE]
+        for (register, mask, shift), value in writes[-1:] if self.answers else ():
+            return bool(row.index == register and (raw & mask if mask else raw) == value << shift)
+        return False
+
+    async def _stands(self) -> bool:
         """A drive may acknowledge a save while its motor runs, and not carry it out."""
+        return await self.look().state() not in ("running", "stopping")
+
+    async def end_writes(self) -> bool:
         if not (self._unstored and self.can_store and self.answers):
             return False
-        if await self.look().state() in ("running", "stopping") or not await self.perform(self.rules.cells("save")):
+        if not (await self._stands() and await self.perform(self.rules.cells("save"))):
             return False
         self._unstored = False
         self.station.ram_only.clear()

@@ -2,7 +2,8 @@
 
 from ... import jsontext
 from ...errors import LINE_ERRORS, BridgeError
-from ..changes.log import Log
+from ..changes.log import MAX_RESTORED, Log
+from ..writing.side_effects import linked_rows
 from ..writing.write import Writing, check_access
 from . import folder as folder
 from . import way_back
@@ -48,6 +49,15 @@ class Restore:
         self.cleared: dict[int, int] = {}  # what a row held before it had to give up its function
         self.given_up: dict[int, BridgeError | None] = {}  # unlisted indexes; None for a display
 
+    async def _may_follow(self, row: "Row") -> "list[Row]":
+        """The settings that may change with this one, and that the file does not put right."""
+        others = []
+        if self.cloning.adjusts_limits and self.plan.writes <= MAX_RESTORED:  # A longer restore is recorded as a whole.
+            for other in await linked_rows(self.drive, row):
+                if not await self.plan.backup.setting(other.index):
+                    others.append(other)
+        return others
+
     async def _put(self, row: "Row", raw: "Raw", data_set: int = 0) -> "dict[str, Any]":
         """A cancel takes effect before the write, and never between it and its read-back."""
         drive = self.drive
@@ -58,7 +68,7 @@ class Restore:
             drive.options["set"] = data_set
         self.tried = True
         try:
-            result = await self.writing.put(row, raw)
+            result = await self.writing.put_and_watch(row, raw, await self._may_follow(row))
         finally:
             drive.guard = guard
             drive.options.pop("set", None)
@@ -112,7 +122,7 @@ class Restore:
         if not error:
             self.written += pair.differs
             if pair.differs:
-                self.log.restored(row, pair.set, pair.other, pair.raw)
+                self.log.restored(row, pair.set, pair.other, pair.raw, self.writing.dragged.pop(row, ()))
             self.unstored.discard(index)
             self.cleared.pop(index, None)
             return None
