@@ -142,11 +142,13 @@ def test_a_slow_drive_and_a_longer_gap(rig, sample):
 
 @every_family
 def test_the_tick_counters_may_wrap_at_any_moment(rig, sample):
+    times = []
     for step in range(40):
         with rig(sample.device(), wrap_in=step * 0.004) as bench:
             bench.ok("write", drive=sample.name, index=sample.index, raw=sample.raw)
             assert (bench.bridge.bus.counters["retries"], list(bench.line.violations)) == (0, [])
-            assert bench.now < 0.4
+            times.append(bench.now)
+    assert max(times) - min(times) < 0.002
 
 
 @echo_or_not

@@ -89,7 +89,7 @@ def test_pdrive_asks_before_storing_earlier_ram_writes(rig):
     error = bench.error("write", drive="pdrive:248", param="C2.06", value=9)
     assert (error["code"], "C2.05" in error["message"], device.eeprom_writes) == ("confirm_required", True, 0)
     ok("write", param="C2.06", value=9, confirm=True)
-    assert bench.line.requests[-1].hex().startswith("0a0600280001")
+    assert [each.hex() for each in bench.line.requests if each[1] == 6][-1].startswith("0a0600280001")
     ok("write", params=["C2.05", "C2.06", "F1.06"], values=[8, 8, "Pumpe Süd"])
     assert (device.eeprom_writes, device.eeprom[23]) == (2, "Pumpe Süd")
 

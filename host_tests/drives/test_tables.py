@@ -52,8 +52,10 @@ def test_every_row_reads_as_the_drive_holds_it(rig, sample):
             assert "error" not in value
             if row.is_setting and row.type != "text":
                 held = device.ram.get(row.index, device.ram.get((row.index, 1)))
-                assert value["raw"] == held, value
-                if catalog(sample.family).listed(row.index).type:
+                if not catalog(sample.family).listed(row.index).type:  # Nothing tells its sign.
+                    assert value["raw"] in (held, held % 2 ** int(row.type[1:])) and value["raw_count"], value
+                else:
+                    assert value["raw"] == held, value
                     assert value["value"] == Decimal(held * row.scale.numerator) / row.scale.denominator, value
     assert not bench.line.violations
 

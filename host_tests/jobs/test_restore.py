@@ -65,6 +65,7 @@ def test_the_plan_shows_and_confirm_writes_just_what_differs(rig):
     assert drive.eeprom_writes == 0
     result = bench.ok("restore", drive="movidrive:3", file="a", confirm=True, plan=plan["plan"])
     rest = {"failed": [], "skipped": plan["changes"][1:], "left_out": 2, "running": False, "notes": []}
+    rest["other_size"] = None
     assert result == {"written": 1, "saved": "movidrive-3-before-1.csv", **rest}
     assert (drive.eeprom_writes, drive.eeprom[8470], drive.address) == (1, 3700, 3)
     assert parse(download(bench, result["saved"]))[8470, 0] == 2

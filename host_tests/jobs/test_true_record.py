@@ -145,6 +145,14 @@ def test_limits_that_a_restore_drags_along_are_told_recorded_and_put_back(rig):
     assert drive.settings() == own
 
 
+def test_a_series_of_writes_asks_once_which_unit_it_is(rig):
+    bench = rig(MOVIDRIVE.device())
+    bench.ok("write", drive=MOVIDRIVE.name, index=MOVIDRIVE.index, raw=1500)
+    began = bench.now
+    bench.ok("write", drive=MOVIDRIVE.name, index=MOVIDRIVE.index, raw=1600)
+    assert bench.now - began < 0.4
+
+
 def test_an_empty_record_is_not_taken_for_no_changes(rig, tmp_path):
     (tmp_path / "changes.jsonl").touch()
     assert "empty" in rig(state=tmp_path).ok("changes", drive=ALTIVAR)["notes"][0]

@@ -24,6 +24,7 @@ class Station:
 
     commanded = False  # A run has sent it control words, which arm some watchdogs that reads do not.
     stop_failed = False  # Its motor has not been seen to stand since the bridge gave up a stop.
+    identified_at = 0  # At this time it last told which unit it is.
     timeout_ms = 0  # This is its own bus timeout, as last read.
     timeout_read_at: int | None = None  # It is None once a write may have changed that.
 

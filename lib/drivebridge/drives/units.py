@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 YES, NO, CANNOT_TELL = "yes", "no", "cannot tell"
 HOURS_LOST = 1  # A drive saves its counters only now and then, so a power cut can set them back.
+SWAP_MS = 3000  # It takes this long to carry the cable to another drive.
 DOUBT = "The bridge cannot tell this drive from another of its type at the same address."
 
 
@@ -100,6 +101,7 @@ async def identify(drive: "Drive") -> "Identity":
             identity = await _read_identity(drive)
     finally:
         drive.options, drive.careful = options, careful
+    drive.station.identified_at = drive.bus.clock.ticks_ms()
     if before is not None and identity == before:
         return before  # The notes of one unit share one object.
     if before is not None and compare(before, identity) == NO:
@@ -108,6 +110,13 @@ async def identify(drive: "Drive") -> "Identity":
         drive.station.wear.clear()
     drive.station.notes["unit"] = (drive.family, identity)
     return identity
+
+
+async def identify_unless_recent(drive: "Drive") -> "Identity":
+    """For work that comes in a series, as five reads before each write would halve its speed."""
+    identity = last_seen(drive)
+    is_recent = 0 <= drive.drives.since(drive.station.identified_at) < SWAP_MS
+    return identity if identity and is_recent else await identify(drive)
 
 
 async def identify_or_recall(drive: "Drive", newest: "dict[str, Any]") -> "tuple[Identity, bool]":

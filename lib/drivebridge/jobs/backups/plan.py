@@ -271,7 +271,9 @@ class Plan:
         """With None, remove it."""
         storage, path = self.work.bridge.storage, f"{way_back.TRACES}/{self._place}"
         only_for = self._trace[2] if self.way_back else self._choices * self.is_small()
-        unit = saved and json.dumps(await units.identify(self.drive))
+        # The restore itself may change a name plate that is a setting, such as a Bonfiglioli's configuration.
+        may_change = any(index in self.cloning.first for index in self.cloning.nameplate)
+        unit = saved and json.dumps({} if may_change else await units.identify(self.drive))
         async with self.drive.bus.idle():
             if saved:
                 storage.replace(path, [f"{saved} {self.rewrite_all} {only_for} {unit}".encode()], False)

@@ -51,7 +51,7 @@ class History:
 
     async def identify(self) -> None:
         if not self.is_identified:
-            self.identity, self.is_identified = await units.identify(self.drive), True
+            self.identity, self.is_identified = await units.identify_unless_recent(self.drive), True
 
     async def look(self) -> None:
         """`identify`, for a list. Nothing is sent unless the record has something for this place."""

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from ...drives.loan_notes import Loan
     from .record import Change
 
-FRESH_MS = 3000  # No drive is swapped in less.
 FORGET = "If that is settled, or the drive is gone, `hand-back --keep` forgets it."
 
 
@@ -50,7 +49,7 @@ async def reminders(bridge: "Context", drive: "Drive", may_be_recent: bool = Fal
         return found
     key = (history.record.edition, drive.family)
     known, since, sentences = notes.get("reminder", (None, 0, []))
-    if not (may_be_recent and known == key and 0 <= clock.ticks_diff(clock.ticks_ms(), since) < FRESH_MS):
+    if not (may_be_recent and known == key and 0 <= clock.ticks_diff(clock.ticks_ms(), since) < units.SWAP_MS):
         await history.look()
         fixes = await fixes_in_force(history)
         sentences = [not_handed_back(drive, fixes)] if fixes else []

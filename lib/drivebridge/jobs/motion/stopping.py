@@ -3,6 +3,7 @@
 import gc
 
 from ...drives.interface.control import control_of, thousandths
+from ...drives.units import SWAP_MS
 from ...errors import BridgeError, as_bridge_error
 from ...link import KEEP_ALIVE, STOP
 from . import loans
@@ -17,7 +18,6 @@ POLL_MS = 40
 SLOW_POLL_MS = 400  # Such a poll has waited for a late reply to pass.
 MS_PER_OTHER_MOTOR = 50  # Without it, the frames for several motors would fill the line.
 SILENT_MS = 1000  # After this long without a reply, the drive is looked at before it gets another word.
-SWAP_MS = 3000  # It takes this long to carry the cable to another drive.
 STOP_SILENT_MS, STOP_ATTEMPTS = 2000, 3
 NOT_SLOWING_MS = 2500
 STANDSTILL_MS = 600  # This long at zero speed is enough, if the drive says that it is stopping.
