@@ -139,6 +139,13 @@ class Site(Plant):
             unit.first_heard_at = -1
         super().restart_the_bridge()
 
+    def restart_next_door(self, seconds):
+        """The bridge loses power, and starts on the drive in the next cabinet. Then it is carried back."""
+        self.restart_the_bridge()
+        self.swap(0)
+        self.pass_time(seconds)
+        self.swap(0)
+
     def calm_down(self, position):
         super().calm_down(position)
         unit = self.units[position]

@@ -50,7 +50,9 @@ def episode(plant, chance):
     if chance.random() < 0.3:
         yield "terminal", 0, 1, False
         yield "apply_fixes", 0, pick((True, False))
-        yield from pick(([], [], [("rename", 0, pick((0, 1))), ("rename", pick((0, 1)), pick((0, 1)))], [("swap", 0)]))
+        renaming = [("rename", 0, pick((0, 1))), ("rename", pick((0, 1)), pick((0, 1)))]
+        fixing_the_next = [("swap", 0), ("terminal", 0, 1, False), ("apply_fixes", 0, False), ("hand_back", 0)]
+        yield from pick(([], renaming, [("swap", 0)], fixing_the_next))
     if chance.random() < 0.4:
         yield pick((("poll", chance.randrange(4)), *[("glance", 2, pick(("status", "identify")))] * 2))
     yield "calm_down", 0
@@ -82,6 +84,7 @@ def episode(plant, chance):
             (1, [("interrupt", at, chance.randrange(1, 3))]),
             (2, [*[("look", client, at, "status")] * coin, ("power_dip", at, pick((0.1, 0.5, 3))), wait(1)]),
             (2, [("swap", 0), *[("restart_the_bridge",)] * coin, wait(0.05, 8)]),
+            (1, [("restart_next_door", pick((8, 30)))]),
             (3, [("restart_the_bridge",), wait(0.05, 3.2, 8)]),
         )
         yield from chance.choices([moves for _, moves in weighted], [weight for weight, _ in weighted])[0]

@@ -26,7 +26,7 @@ def test_a_backup_holds_every_setting_and_equals_its_drive(rig, family):
         row = drive.table[index]
         if row.type == "text":
             assert value.removeprefix("'") == raw
-        elif family != "bonfiglioli" or (row.numbers and "unlisted" not in row.flags):
+        elif family != "bonfiglioli" or (row.numbers and (raw >= 0 or "unlisted" not in row.flags)):
             assert Decimal(value) == raw * row.scale
         else:
             assert int(value) == raw % 2 ** int(row.type[1:])
