@@ -60,7 +60,7 @@ def load(path: Path) -> bytes:
     return data
 
 
-def tidy(data: bytes, name: str, answers: Message) -> Tidied:
+def tidy(data: bytes, name: str, answers: Message, file_name: str = "") -> Tidied:
     """Raises the BridgeError that a bridge would."""
     commands.find("profile").check({"action": "check", "name": name, **answers})
     check_numbering(answers)
@@ -72,7 +72,7 @@ def tidy(data: bytes, name: str, answers: Message) -> Tidied:
     async def write(line: str) -> None:
         lines.append(line)
 
-    reading = MakersReading(io.BytesIO(data), name, pause, write, answers)
+    reading = MakersReading(io.BytesIO(data), file_name or name, pause, write, answers)
     reading.most_skipped_listed = MAX_ROWS
     result = asyncio.run(keeping.checked(reading, name))
     return Tidied(lines[1:], result)

@@ -61,5 +61,5 @@ def refusal(error: BridgeError) -> None:
         output.remark("Error: " + reworded(message))
     if any("=MEANING" in message for message in messages):
         output.remark(f"A MEANING is one of: {', '.join(details['meanings'])}.")
-    if not all("the option `columns`" in message or "`numbering`" in message for message in messages):
+    if not all(re.search("option `(columns|numbering|table)`", message) for message in messages):
         output.remark("--skip-bad-rows leaves out the registers that have a mistake.")

@@ -39,6 +39,10 @@ Table = Annotated[
     Literal["holding", "input", "coil", "discrete"] | None,
     typer.Option(help="The table of every row that names none.", rich_help_panel=_ANSWERS),
 ]
+Access = Annotated[
+    Literal["r", "rw"] | None,
+    typer.Option(help="The access of every row that names none.", rich_help_panel=_ANSWERS),
+]
 WordOrder = Annotated[
     Literal["high", "low"] | None,
     typer.Option(help="Which word of a wide value comes first, where a row does not say.", rich_help_panel=_ANSWERS),
@@ -67,7 +71,7 @@ def _answers(columns: list[str] | None, **others: object) -> Message:
 
 def _tidied(call: Call, file: Path, name: str, answers: Message) -> tidying.Tidied:
     try:
-        return tidying.tidy(tidying.load(file), name, answers)
+        return tidying.tidy(tidying.load(file), name, answers, file.name)
     except BridgeError as error:
         if call.json or "columns" not in error.details:
             raise
@@ -101,6 +105,7 @@ def add(
     numbering: Numbering = None,
     column: Columns = None,
     table: Table = None,
+    access: Access = None,
     word_order: WordOrder = None,
     addressing: Addressing = None,
     extends: Extends = None,
@@ -112,6 +117,7 @@ def add(
         column,
         numbering=numbering,
         table=table,
+        access=access,
         word_order=word_order,
         addressing=addressing,
         extends=extends,
@@ -141,6 +147,7 @@ def check(
     numbering: Numbering = None,
     column: Columns = None,
     table: Table = None,
+    access: Access = None,
     word_order: WordOrder = None,
     addressing: Addressing = None,
     extends: Extends = None,
@@ -151,6 +158,7 @@ def check(
         column,
         numbering=numbering,
         table=table,
+        access=access,
         word_order=word_order,
         addressing=addressing,
         extends=extends,

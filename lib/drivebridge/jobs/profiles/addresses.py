@@ -52,6 +52,11 @@ def could_count_from_40001(cell: str, number: int) -> bool:
     return not _is_hex(cell) and number > 30000 and table_start(number) is not None
 
 
+def could_be_a_bit_beside_40001(cell: str, number: int) -> bool:
+    """Such as 00001 or 10001."""
+    return (len(cell) > 4 and cell.isdigit() and number < 20000) or 100000 < number < 200000
+
+
 def on_the_wire(cell: str, number: int, numbering: int, is_bit: bool = False) -> tuple[int, str | None]:
     """The address, and the table if the number says it. Raises ValueError with the reason."""
     if numbering == 40001:

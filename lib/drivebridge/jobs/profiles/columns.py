@@ -80,7 +80,7 @@ GUESSES = {
     "control": "this may hand over control of the motor, so a write needs `confirm`.",
     "link": "this may cut the link, so a write needs `confirm`, and a restore leaves it out unless asked.",
 }
-NO_ACCESS = "there is no access, so it can only be read. Write `rw` to change it."
+NO_ACCESS = "there is no access, so it can only be read. Write `rw` to change it, or give the option `access`."
 HIGH_WORD_FIRST = "the high word is read first. If a value makes no sense, add `le` to its type: u32le."
 OVERRULE = " If that is wrong, put `setting` in a column `flags`."
 

@@ -32,7 +32,7 @@ ABOVE_THE_HEADING = (
 OTHER_WORDS = {"exception": "refusal", "ramp stop": "stop", "ramp": "stop", "quick": "quick stop"}
 FIRST_ROWS = 8
 RULES_AS_OPTIONS = ("addressing", "extends")
-ANSWERS = ("columns", "table", "word_order", "skip_bad_rows")  # These options are for a maker's table.
+ANSWERS = ("columns", "table", "access", "word_order", "skip_bad_rows")  # These options are for a maker's table.
 UNKNOWN_ROW = (
     "it is not marked as a setting, so a write needs `confirm`. If it cannot start the motor, mark it with "
     "`profile settings`, or give it the flag `setting`."
@@ -93,7 +93,7 @@ class Reading:
         self._first_code: tuple[int, int] | None = None  # Its offset and its row.
         self._lists: list[str] = []
         self._doubt: tuple[int, int] | None = None  # The first register's row and number.
-        self._all_like_40001 = True
+        self._like_40001 = self._unlike_40001 = 0  # These count registers.
         self._numbering = 0
         self._extends: str | None = None
 
@@ -203,9 +203,11 @@ class Reading:
             if kind == REGISTER:
                 printed = self._printed(cells) or 0
                 self._doubt = self._doubt or (number, printed)
-                self._all_like_40001 &= not self._is_hex and addresses.could_count_from_40001(
-                    self._address(cells), printed
-                )
+                if not self._is_hex and addresses.could_count_from_40001(self._address(cells), printed):
+                    self._doubt = self._doubt if self._like_40001 else (number, printed)
+                    self._like_40001 += 1
+                elif not addresses.could_be_a_bit_beside_40001(self._address(cells), printed):
+                    self._unlike_40001 += 1
             elif kind == RULE:
                 self.rule_rows.take(number, place, keyword_in(cells[place]), _filled(cells[place + 1 :]))
             elif kind == CODE:
@@ -260,7 +262,7 @@ class Reading:
         numbering = stated if asked is None else asked
         if self._extends:
             numbering = numbering or 0
-        if numbering is None and self._all_like_40001:
+        if numbering is None and self._like_40001 > self._unlike_40001:
             findings.mistake(number, place, f"{printed} may count from 40001 or from 0. {addresses.HOW_TO_SAY}")
             findings.refuse_if_wrong()
         if numbering is None:

@@ -2,10 +2,10 @@
 
 from .... import exact
 from ....drives.interface.registers import WIDTHS
-from ....sheets.sheet import spelling
+from ....sheets.sheet import bracketed, spelling
 from .. import addresses
 from ..columns import ends_of, number_and_rest
-from . import notation
+from . import notation, scales
 from .headings import ANSWERED, role
 
 TYPE_CHECKING = False
@@ -15,7 +15,23 @@ if TYPE_CHECKING:
     from .words import Words
 
 FULL_SCALES = (0x7FFF, 0xFFFF, 0x7FFFFFFF, 0xFFFFFFFF)
-FINE_UNITS = ("Hz", "V", "A", "°C", "%", "s", "bar")  # Nothing counts these in tens.
+FINE_UNITS = (
+    "Hz",
+    "V",
+    "A",
+    "°C",
+    "%",
+    "s",
+    "bar",
+    "K",
+    "Nm",
+    "kW",
+    "kVA",
+    "kvar",
+    "kWh",
+    "MWh",
+)  # Nothing counts these in tens.
+SCALING = ("scale", "divisor", "decimals", "exponent")
 LIMITS = ("range", "min", "max", "default")
 
 
@@ -47,6 +63,11 @@ class Evidence:
         self._last: tuple[int | None, int, Number | None] = (None, 0, None)  # An address, a text's length, an offset.
         self.is_hex = says_hex(roles["address"])
         self.has_types = "type" in roles
+        self.has_scales = any(each in roles for each in SCALING)
+        self.times = roles["unit"].times if "unit" in roles else ""
+        headed = [bracketed(roles[each].heading)[1] for each in ("scale",) + LIMITS if each in roles]
+        self.common_unit = ([unit for unit in headed if unit in FINE_UNITS] + [""])[0]
+        self.is_profile = False
         self.notes: list[str] = []
         self.has_raw_limits = any(column.meaning[:4] == "raw " for column in columns)
         self.range_shows_division = self.length_is_bytes = self.text_is_registers = self.bit_0_is_filler = False
@@ -93,7 +114,11 @@ class Evidence:
             self._count(f"column {other.place} differs", cell and number != printed and not is_count)
 
     def _take_scale(self, cells: dict[str, str], kind: str) -> None:
-        factor, highest = notation.number(cells.get("scale") or cells.get("divisor", "")), highest_in(cells)
+        cell = cells.get("scale") or cells.get("divisor", "")
+        factor, highest = scales.factor_in(cell), highest_in(cells)
+        self._count("times", scales.says_times(cell))
+        self._count("times in the unit", scales.says_times(cells.get("unit", "")))
+        self._count("fraction", "/" in cell[:2] or "÷" in cell)
         self._count("decimals", cells.get("decimals", "0") != "0")
         if factor is None or factor == 1:
             return
@@ -113,7 +138,9 @@ class Evidence:
 
     def settle(self, is_profile: bool) -> None:
         """A file that states its `format` means its addresses and scales as the bridge does."""
-        roles = self._roles
+        roles, self.is_profile = self._roles, is_profile
+        if self._saw("times in the unit") and not self.times:
+            roles["unit"].ask("has factors such as `x10`, which may multiply or divide", "scale", "divisor")
         if not is_profile:
             self._settle_addresses()
             if "scale" in roles and roles["scale"].certainty != ANSWERED:
@@ -138,9 +165,11 @@ class Evidence:
         widths = [width for width in range(1, 6) if saw(f"{width} digits")]
         if not is_said and (saw("bare hex") or (saw("padded") and len(widths) == 1)):
             column.ask("may be hexadecimal", "hex", "decimal")
+        if column.certainty != ANSWERED and any(word in column.heading.lower() for word in ("from ", "+", "base 0x")):
+            column.ask("may count from another address, which has to be added in the file", "address")
         for other in self._other_addresses:
             if saw(f"column {other.place} differs") and other.certainty != ANSWERED:
-                other.ask(f"has other numbers than `{column.title()}`", "address", "write address", "ignore")
+                other.ask(f"has other numbers than `{column.title()}`", "address", "MEANING", "ignore")
             elif not other.question:
                 other.meaning = "ignore"
 
@@ -158,7 +187,7 @@ class Evidence:
             column.ask("may multiply or divide", "scale", "divisor")
 
     def _could_divide(self, is_plain: bool, word: str) -> bool:
-        is_coarse, has_fractions = bool(self._saw("coarse")), bool(self._saw("fraction"))
+        is_coarse, has_fractions = bool(self._saw("coarse") or self._saw("times")), bool(self._saw("fraction"))
         if is_plain:
             return word in ("scale", "multiplier") and is_coarse and not has_fractions
         return is_coarse or not has_fractions

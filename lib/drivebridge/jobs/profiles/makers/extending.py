@@ -5,7 +5,7 @@ from ....drives.profile import terms
 from ....drives.tables.catalog import CHOICES, TYPE, catalog
 from ....protocols.vabus import MAX_NUMBER
 from ....sheets import numbers
-from ..columns import ends_of
+from . import scales
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,21 +16,14 @@ TYPES = {"bonfiglioli": " u16 i16 u32 i32", "pdrive": "u16 i16", "movidrive": "i
 PRINTS_ITS_SCALE = ("bonfiglioli", "pdrive")  # The others count in finer steps than their manuals print.
 
 
-def _printed_decimals(row: "RegisterRow") -> int:
-    given = row.given
-    ends = ends_of(given["range"]) if "range" in given else (given.get("min", ""), given.get("max", ""))
-    bare = [numbers.bare(end, row.tidy["unit"]) for end in ends]
-    return max([len(end.partition(numbers.decimal_mark(end) or " ")[2]) for end in bare])
-
-
 def _scale(row: "RegisterRow", family: str, is_typed: bool) -> str:
-    tidy, decimals = row.tidy, _printed_decimals(row)
+    tidy, decimals = row.tidy, max(scales.printed_decimals(row.given, row.tidy["unit"]))
     if family == "movitrac31" and not is_typed:
         return "0.01"
     # A spreadsheet drops the zeros of a limit that has a cell of its own, so there no decimals prove nothing.
     if family in PRINTS_ITS_SCALE and tidy["range"] and (decimals or row.given.get("range") or not tidy["unit"]):
-        row.notes.append("the scale is taken from the decimals of the range. Compare a value with the keypad.")
-        return numbers.written(exact.decimal(1, decimals))
+        row.notes.append(scales.FROM_THE_RANGE)
+        return scales.of_decimals(decimals)
     if (tidy["choices"] or tidy["bits"]) and not tidy["unit"]:
         return "1"
     row.notes.append("nothing gives the scale, so it stays a raw count. Add a column `scale`.")

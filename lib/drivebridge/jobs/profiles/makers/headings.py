@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 MEANINGS = (
     "ignore,address,hex,decimal,write address,name,code,group,type,signed,length,word order,byte order,bit,mask,"
     "scale,divisor,decimals,exponent,offset,unit,range,min,max,default,raw range,raw min,raw max,raw default,"
-    "access,writable,readable,read only,table,function,choices,bits,flags,formula"
+    "access,writable,readable,read only,table,function,choices,no value,bits,flags,formula"
 )
 # A second column with one of these meanings cannot change a value, so the better one is taken without a question.
 ONE_IS_ENOUGH = " name code group range min max default choices bits "
@@ -39,6 +39,8 @@ class Column:
         self._counts: dict[str, int] = {}
         self._words = words
         self.meaning, self.certainty = self._by_heading()
+        self.headed = self.meaning  # This is what the heading alone says.
+        self.times = ""  # In a column of units, `x10 V` is a `scale` or a `divisor`.
 
     def title(self) -> str:
         """As an answer names it."""
@@ -107,7 +109,7 @@ class Column:
             self.certainty = min(self.certainty, KNOWN)
         elif meaning == "number" or (meaning == "device" and self.is_constant):
             self.meaning = "ignore"
-        elif meaning in ("function", "code") and self.holds("prose", 50):
+        elif meaning in ("function", "code", "length") and self.holds("prose", 50) and not numeric:
             self.meaning, self.certainty = "name", KNOWN
         elif self.certainty == BY_A_WORD and (meaning == "ignore" or (meaning == "length" and not numeric)):
             self.meaning, self.certainty = "", UNSURE
@@ -146,7 +148,9 @@ def apply_answers(columns: list[Column], answers: "dict[str, Any]", strictly: bo
             or [each for each in columns if each.letter() == title]
             or [each for each in columns if spelling(word) and spelling(bracketed(each.heading)[0]) == spelling(word)]
         )
-        if len(named) == 1:
+        if len(named) == 1 and named[0].meaning == "unit" and meanings[0] in ("scale", "divisor"):
+            named[0].times, named[0].certainty = meanings[0], ANSWERED
+        elif len(named) == 1:
             named[0].meaning, named[0].certainty = meanings[0], ANSWERED
         elif strictly:
             known = ", ".join([each.title() for each in columns])

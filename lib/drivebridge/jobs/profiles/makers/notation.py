@@ -17,6 +17,8 @@ WRITE_FUNCTIONS = ((6, "holding"), (16, "holding"), (10, "holding"), (23, "holdi
 def address(cell: str, is_hex: bool) -> tuple[str, int, int]:
     """The first address as it is printed, how many it spans (0 if it does not say), and the bit of `11.b8` or -1."""
     cell = cell.replace(" (", "=").rstrip(")")
+    if cell[:2].lower() in ("1x", "3x", "4x") and exact.is_digits(cell[2:]) and len(cell) > 5:
+        cell = cell[0] + cell[2:]
     if addresses.printed(addresses.without_part(cell), is_hex) is not None:
         return cell, 0, -1
     register, _, bit = cell.lower().partition(".b")
@@ -56,6 +58,19 @@ def functions(cell: str) -> tuple[str, str]:
     if not tables or tables.count(tables[0]) != len(tables):
         return "", ""
     return tables[0], "r" * bool(reads) + "w" * bool(writes)
+
+
+def span_and_labels(cell: str, scale: "Ratio") -> tuple[str, str]:
+    """`0=Off, 0.1..60.0` as its range and its labels. Either may be empty."""
+    pieces = [piece.strip() for piece in cell.replace(", ", ";").split(";")]
+    spans = [
+        piece
+        for piece in pieces
+        if not ("=" in piece or ":" in piece) and all(end.lstrip("+-−")[:1].isdigit() for end in ends_of(piece))
+    ]
+    if len(spans) == 1 and labels(rest := "; ".join([piece for piece in pieces if piece not in spans]), scale):
+        return spans[0], rest
+    return ("", cell) if labels(cell, scale) else (cell, "")
 
 
 def _code(word: str, scale: "Ratio") -> int | None:

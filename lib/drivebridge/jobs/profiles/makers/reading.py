@@ -12,12 +12,12 @@ from ..columns import HIGH_WORD_FIRST, plain, table_named
 from ..findings import finding
 from ..listing import TIDY_HEADING
 from ..reading import MAX_LISTS, MAX_ROWS, REGISTER, BadCell, Reading, keyword_in, no_heading
-from . import extending, headings, notation
+from . import extending, headings, notation, scales
 from .evidence import Evidence
 from .headings import ANSWERED, BY_A_WORD, MEANINGS, Column
 from .sheet import MakersSheet, is_ruler
 from .translating import Translation
-from .words import Words, table_in
+from .words import Words, table_in, tables_spoken_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,8 +30,10 @@ if TYPE_CHECKING:
 
 ROWS_TO_GUESS_A_HEADING = 40
 MOST_TITLES, LONGEST_TITLE_WORDS = 32, 6
+MOST_TABLES = 64
 LONGEST_CHOICES_BYTES = 160  # Longer ones go into a list, so that their row fits.
 ROWS_KEPT_FOR_RULES = 100
+LONGEST_PROSE = 200  # So much of a remark is searched for a scale.
 
 
 class MakersReading(Reading):
@@ -52,6 +54,7 @@ class MakersReading(Reading):
         self._roles: dict[str, Column] = {}
         self._evidence: Evidence | None = None  # A tidy profile needs none.
         self._titles: list[tuple[int, str]] = []  # From each of these rows on, this is the table.
+        self._input_hint = f"the name `{name}`" * ("input" in name.lower())  # This speaks of input registers.
         self._long_choices: dict[int, str] = {}  # These rows' choices go into the list of this name.
         self._spare_rows = MAX_ROWS - ROWS_KEPT_FOR_RULES
         self._last_reserved = self._last_skipped = self._skipped_rows = 0
@@ -62,7 +65,7 @@ class MakersReading(Reading):
             {
                 "heading": each.title(),
                 "letter": each.letter(),
-                "meaning": None if each.question else each.meaning,
+                "meaning": None if each.question else each.times or each.meaning,
                 "sample": each.sample,
             }
             for each in self._columns
@@ -111,9 +114,10 @@ class MakersReading(Reading):
             raise no_heading()
         sheet.set_heading(*best[1:])
         self._take_second_line()
+        await self._adopt_tables()
         self._columns = self._columns_of(sheet.heading, True)
         is_tidy = ",".join(sheet.heading) == TIDY_HEADING
-        if is_tidy and not any(self._options.get(key) for key in ("columns", "table", "word_order")):
+        if is_tidy and not any(self._options.get(key) for key in ("columns", "table", "access", "word_order")):
             sheet.columns = {spelling(each.heading): each.place for each in self._columns}
         else:
             await self._survey()
@@ -145,6 +149,18 @@ class MakersReading(Reading):
                 sheet.heading = _joined(sheet.heading, cells)
             return
 
+    async def _adopt_tables(self) -> None:
+        """A Markdown page's other tables of registers may have other columns, if they head their addresses alike."""
+        sheet, tables = self._sheet, 0
+        found = headings.best_of(self._columns_of(sheet.heading), "address") if sheet.is_markdown else []
+        for _, number, line in sheet.rows() if found else ():
+            await self._pause(0)
+            cells = sheet.split(line) if number == sheet.last_table_row and tables < MOST_TABLES else []
+            titles = [spelling(cell) or cell for cell in cells if cell]
+            if found[0].heading in cells and len(set(titles)) == len(titles) and not sheet.is_heading_again(cells):
+                sheet.adopt_table(number, cells)
+                tables += 1
+
     def _data_rows(self) -> "Iterator[list[str]]":
         """Those below the heading that may be registers. The others come empty, so that the caller can pause."""
         sheet, self._titles = self._sheet, []
@@ -166,18 +182,27 @@ class MakersReading(Reading):
     def _note_title(self, number: int, title: str) -> None:
         """A title such as `Input registers` names the table of the rows below it."""
         words = title.strip("#* :").split()
-        tables = [table_in(part) for part in title.replace(" and ", ",").replace("/", ",").split(",")]
-        named = [table for table in tables if table]
+        named = tables_spoken_of(title)
         is_title = 0 < len(words) <= LONGEST_TITLE_WORDS and title[-1] != "." and len(self._titles) < MOST_TITLES
         if is_title and len(named) == 1 and (named[0] != "coil" or words[-1].lower() == "coils" or len(words) < 3):
             self._titles.append((number, named[0]))
+        elif "input" in named:
+            self._input_hint = f"row {number}"
 
     def _cells(self, cells: list[str]) -> dict[str, str]:
-        return {
-            role: plain(cells[each.place])
-            for role, each in self._roles.items()
-            if each.place < len(cells) and cells[each.place] not in ("", "-")
-        }
+        """The filled cells by their columns' roles. `prose` has the name, and what was left out unasked."""
+        found, prose = {}, []
+        for column, cell in zip(self._columns, cells):
+            role = headings.role(column)
+            if cell in ("", "-"):
+                continue
+            if self._roles.get(role) is column:
+                found[role] = scales.factor_first(plain(cell)) if role in ("unit", "scale", "divisor") else plain(cell)
+            if role in ("name", "ignore") and (role == "name" or column.certainty != ANSWERED):
+                prose.append(plain(cell[:LONGEST_PROSE]))
+                if column.headed == "name" and column.certainty > BY_A_WORD:
+                    found.setdefault("name", plain(cell))
+        return dict(found, prose="\n".join(prose))
 
     async def _survey(self) -> None:
         sheet, columns = self._sheet, self._columns
@@ -230,9 +255,22 @@ class MakersReading(Reading):
 
     def _settle_numbering(self) -> None:
         """While a column is in doubt, the rows' mistakes would only mislead."""
+        address = self._roles.get("address")
+        if address and not ("numbering" in self._options or self.rule_rows.setting("numbering") or self._like_40001):
+            words = spelling(address.heading)
+            if "1based" in words or "onebased" in words or "base1" in words:
+                self._options["numbering"] = 1
         super()._settle_numbering()
+        if address and self._input_hint and self._numbering != 40001 and not self._tells_tables(address):
+            text = f"{self._input_hint} speaks of input registers, and the rows do not say whether they are."
+            self.findings.mistake(self._sheet.heading_row, address.place, f"{text} Give the option `table`.")
+            self.findings.refuse_if_wrong()
         if self._is_asking():
             self.findings.refuse_if_wrong()
+
+    def _tells_tables(self, address: Column) -> bool:
+        is_said = any(key in self._options for key in ("table", "is_profile", "extends")) or table_in(address.heading)
+        return bool(is_said or self._titles or any(each in self._roles for each in ("table", "function", "flags")))
 
     def _is_asking(self) -> bool:
         return any(each.question for each in self._columns)

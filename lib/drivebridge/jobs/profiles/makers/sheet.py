@@ -32,6 +32,7 @@ class MakersSheet(Sheet):
         self.is_markdown = False
         self.units_row = 0  # This row is a second line of the heading.
         self.last_table_row = 0  # The Markdown table that `rows` has reached begins here.
+        self._layouts: dict[int, list[int]] = {}  # By their first rows: where other tables' columns lie in the heading.
         self._repeats: list[list[str]] = []
 
     def set_heading(self, offset: int, number: int, separator: str, cells: list[str]) -> None:
@@ -43,6 +44,18 @@ class MakersSheet(Sheet):
         self.units_row = number
         self._repeats.append(_words(cells))
 
+    def adopt_table(self, number: int, cells: list[str]) -> None:
+        """Read this Markdown table too. The heading gains the columns that it lacks."""
+        self.heading += [cell for cell in cells if cell and _word(cell) not in _words(self.heading)]
+        self._layouts[number] = [_words(self.heading).index(_word(cell)) if cell else -1 for cell in cells]
+
+    def _rearranged(self, line: str, layout: list[int]) -> str:
+        cells = [""] * len(self.heading)
+        for place, cell in zip(layout, line.replace("\\|", "¦").split("|")):
+            if place >= 0:
+                cells[place] = cell
+        return "|".join(cells)
+
     def is_heading_again(self, cells: list[str]) -> bool:
         return _words(cells) in self._repeats
 
@@ -52,8 +65,8 @@ class MakersSheet(Sheet):
         return [_without_markup(cell) for cell in line.replace("\\|", "¦").split("|")]
 
     def rows(self, offset: int = 0, number: int = 1) -> "Iterator[tuple[int, int, str]]":
-        """In Markdown, prose comes as a remark. Of a table with other columns only the heading comes."""
-        is_ours, starts_table = True, False
+        """In Markdown, prose comes as a remark. Of a table that is not read only the heading comes."""
+        is_ours, starts_table, layout = True, False, None
         for at, row, line in super().rows(offset, number):
             if row == self.units_row or (self.is_markdown and is_ruler(line)):
                 line = ""
@@ -62,14 +75,21 @@ class MakersSheet(Sheet):
                     line, starts_table = line.strip() and "#" + line, True
                 elif starts_table:
                     is_ours, starts_table = self.is_heading_again(self.split(line)), False
-                    self.last_table_row = row
+                    self.last_table_row, layout = row, self._layouts.get(row)
+                    line = "" if layout else line
+                elif layout:
+                    line = self._rearranged(line, layout)
                 elif not is_ours:
                     line = ""
             yield at, row, line
 
 
+def _word(cell: str) -> str:
+    return spelling(cell) or cell
+
+
 def _words(cells: list[str]) -> list[str]:
-    words = [spelling(cell) or cell for cell in cells]
+    words = [_word(cell) for cell in cells]
     while words and not words[-1]:
         words.pop()
     return words

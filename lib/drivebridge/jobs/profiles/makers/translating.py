@@ -4,10 +4,11 @@ from .... import exact
 from ....drives.interface.registers import WIDTHS
 from ....drives.profile import terms
 from ....sheets import numbers
+from ....sheets.sheet import bracketed
 from .. import addresses
 from ..columns import MAX_NAME, UNITS, ends_of, is_unit, number_and_rest, written_scale
 from ..reading import BadCell
-from . import notation
+from . import notation, scales
 from .evidence import LIMITS, direction, highest_in
 
 TYPE_CHECKING = False
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 AS_THEY_ARE = ("code", "group", "flags", "bits", "choices", "offset", "scale", "unit") + LIMITS
 MOST_DECIMALS = 9
+NO_MEASUREMENTS = (-0x8000, 0x7FFF, 0x8000, 0xFFFF, 0x7FFFFFFF, 0x80000000, 0xFFFFFFFF)  # Makers use these counts.
 
 
 class Translation:
@@ -51,6 +53,9 @@ class Translation:
             raise self._bad("formula", "is a formula, which the bridge does not work out")
         for step in (self._name, self._unit, self._factor, self._choices, self._limits, self._type, self._place):
             step()
+        if not self._evidence.is_profile:
+            self._hidden_scale()
+            self._hidden_sign()
         self._table_and_access()
 
     def _name(self) -> None:
@@ -62,20 +67,29 @@ class Translation:
     def _unit(self) -> None:
         given = self.given
         cell = given.pop("unit", "")
-        if not cell and "max" in given:  # Some manuals print it only beside the limits.
-            figure, rest = number_and_rest(given["max"])
-            cell = rest if figure and is_unit(rest) and terms.integer(given["max"]) is None else ""
+        inside = bracketed(given["name"])[1]
+        figure, rest = number_and_rest(inside)
+        if figure in scales.TENTHS and is_unit(rest) and cell in ("", rest) and not self._evidence.has_scales:
+            cell = inside
+        cell = cell or self._unit_of_divisor() or self._evidence.common_unit
+        highest = given.get("max") or ends_of(given.get("range", ""))[1]
+        if highest and not (cell or number_and_rest(given.get("scale", ""))[1]):  # Some print it only beside a limit.
+            figure, rest = number_and_rest(highest)
+            is_word = rest[:1].isalpha() or rest[:1] in ("%", "°")
+            cell = rest if figure and is_word and is_unit(rest) and terms.integer(highest) is None else ""
         if notation.labels(cell):
             given.setdefault("choices", cell)
             return
         cell = cell[1:-1] if cell[:1] + cell[-1:] in ("[]", "()") else cell
         factor, unit = number_and_rest(cell)
-        if cell.lower() in UNITS or not factor.lstrip("x×*")[:1].isdigit() or factor[-1] == "/":
+        if cell.lower() in UNITS or not factor.lstrip("x×* ")[:1].isdigit() or factor[-1] == "/":
             factor, unit = "", cell
         if not self._kind and self._words.meaning("type", unit) == "text":
             self._kind = "text"
         if factor[-1:] == ".":
             raise self._bad("unit", "is no scale with its unit, such as 0.1 V")
+        if self._evidence.times == "divisor" and factor and (scales.says_times(factor) or not unit):
+            factor = "1/" + factor.lstrip("x×* ")
         if factor and unit.lower() == "c":
             unit = "°C"
         elif all(letter.isalpha() or letter in " ._" for letter in unit) and len(unit.encode()) == len(unit):
@@ -84,7 +98,11 @@ class Translation:
         if not (factor or is_unit(unit)) and unit[0] != "=":
             self.notes.append("the cell for `unit` holds no unit, and is left out.")
         else:
-            given["unit"] = factor.lstrip("x×*") + unit
+            given["unit"] = factor.lstrip("x×* ") + unit
+
+    def _unit_of_divisor(self) -> str:
+        figure, rest = number_and_rest(self._cells.get("divisor", ""))
+        return figure and rest
 
     def _factor(self) -> None:
         """All columns that scale, as one cell. A `scale` alone stays as it is, for `RegisterRow` to judge."""
@@ -93,7 +111,7 @@ class Translation:
             del given["scale"]
         top, bottom = 1, 1
         if "divisor" in cells and cells["divisor"].lower() not in ("n/a", "na"):
-            divisor = notation.number(cells["divisor"])
+            divisor = scales.factor_in(cells["divisor"].lstrip("/÷"))
             if not divisor or numbers.could_be_thousands(cells["divisor"]):
                 raise self._bad("divisor", "is no divisor")
             if self._evidence.range_shows_division and direction(divisor, highest_in(cells)) == "multiplies":
@@ -126,11 +144,63 @@ class Translation:
 
     def _choices(self) -> None:
         given = self.given
-        if notation.labels(given.get("range", ""), self._scale):
-            given.setdefault("choices", given.pop("range"))
-        elif "range" not in given and "=" not in given.get("choices", "=") and ends_of(given["choices"])[1]:
-            given["range"] = given["choices"] if given["choices"][0] in "-0123456789" else ""
-        self.labels = notation.labels(given.get("choices", ""), self._scale)
+        span, labels = notation.span_and_labels(given.get("range", ""), self._scale)
+        if labels:
+            given["range"] = span
+            given.setdefault("choices", labels)
+        elif "range" not in given and "choices" in given:
+            span, labels = notation.span_and_labels(given["choices"], self._scale)
+            if ends_of(span)[1] and span[0] in "-0123456789":
+                given["range"], given["choices"] = span, labels
+        if not given.get("range", " "):
+            del given["range"]
+        self.labels = notation.labels(given.get("choices", ""), self._scale) or self._special_values()
+
+    def _special_values(self) -> list[tuple[int, str]]:
+        """From a column of their own, or from a remark such as `0x8000 = no sensor`."""
+        cells = self._cells
+        if "no value" in cells:
+            code = terms.integer(cells["no value"])
+            if code is None or not -0x80000000 <= code <= 0xFFFFFFFF:
+                raise self._bad("no value", "is no count")
+            labels = [(code % 0x100000000 if code < -0x8000 else code, "No value")]
+        else:
+            remarks = [notation.labels(remark) for remark in cells.get("prose", "").split("\n")]
+            labels = [label for remark in remarks for label in remark if label[0] in NO_MEASUREMENTS]
+        return labels if self.given.get("unit") or self._scale != (1, 1) else []
+
+    def _hidden_scale(self) -> None:
+        """In a table that has no column for it, a count must not pass for a value."""
+        given = self.given
+        is_whole = given.get("type", "u")[0] in "ui"
+        if self._evidence.has_scales or not is_whole or number_and_rest(given.get("unit", ""))[0]:
+            return
+        unit = self._cells.get("unit") or number_and_rest(given.get("max") or ends_of(given.get("range", ""))[1])[1]
+        decimals, highest = scales.printed_decimals(given, unit), highest_in(given)
+        # A spreadsheet drops the zeros of a limit that has a cell of its own.
+        is_printed = "range" in given or decimals[0] == decimals[1]
+        counts = highest and exact.counts(highest, (1, 10 ** max(decimals)))
+        if any(decimals) and is_printed and counts and counts < 1 << 16 * WIDTHS.get(given.get("type", ""), 1):
+            given["scale"] = scales.of_decimals(max(decimals))
+            self.labels = notation.labels(given.get("choices", ""), (1, 10 ** max(decimals))) or self.labels
+            self.notes.append(scales.FROM_THE_RANGE)
+        elif any(decimals) or (not self.labels and scales.is_spoken_of(self._cells.get("prose", ""))):
+            for column in ("unit",) + LIMITS:
+                given.pop(column, None)
+            given["scale"] = "?"
+            self.notes.append(
+                "its words or its limits speak of a scale, so it stays a raw count. Add a column `scale`."
+            )
+
+    def _hidden_sign(self) -> None:
+        given, kind = self.given, self.given.get("type", "")
+        if kind[:1] == "u" and self._is_negative() and self._scale[0] > 0 and not given.get("offset", "").strip("0."):
+            given["type"] = "i" + kind[1:]
+            self.notes.append("its lower limit is negative, so it is read with a sign.")
+
+    def _is_negative(self) -> bool:
+        lowest = (self.given.get("range") or self.given.get("min", "")).replace("−", "-")
+        return lowest[:1] == "-" and lowest[1:].strip()[:1].isdigit()
 
     def _limits(self) -> None:
         given, printed_unit = self.given, number_and_rest(self._cells.get("unit", ""))[1]
@@ -181,7 +251,7 @@ class Translation:
             letters = self._letters * (1 + self._evidence.text_is_registers)
             self.given["type"] = f"text:{2 * registers or letters + letters % 2}"
             return
-        is_negative = (self.given.get("range") or self.given.get("min", ""))[:1] in ("-", "−")
+        is_negative = self._is_negative() and not self.given.get("offset", "").strip("0.")
         sign = self._words.meaning("truth", cells.get("signed", "")) or cells.get("signed", "")[:1].lower()
         if sign not in ("", "yes", "no", "s", "u"):
             raise self._bad("signed", "is neither yes nor no")
@@ -268,5 +338,5 @@ class Translation:
             access = "w" if self._truth("readable") == "no" or "address" not in cells else "rw"
         if table:
             given["table"] = table
-        if access:
+        if access := access or self._options.get("access", ""):
             given["access"] = access

@@ -3,6 +3,7 @@
 from ....sheets.sheet import bracketed, spelling
 from ....table import Table
 from ..columns import ACCESSES, TABLES, TYPES, meaning_of
+from .notation import functions
 
 # These words within a cell name a table. The first that fits counts.
 TABLE_WORDS = "holding=holding coil=coil discrete=discrete digitalinput=discrete inputstatus=discrete inputreg=input"
@@ -24,6 +25,18 @@ def table_in(cell: str) -> str | None:
     return meaning_of(cell, TABLES)
 
 
+def tables_spoken_of(text: str) -> list[str]:
+    """Those that a title or a sentence names, in words or by a function code."""
+    parts = text.replace(" and ", ",").replace("/", ",").split(",")
+    tables = [table_in(part) for part in parts]
+    rest = text.lower()
+    for mark in ("function codes", "function code", "funktionscode", "function", "funktion", "(", ")", ":", "0x"):
+        rest = rest.replace(mark, " fc " if mark[0] == "f" else " ")
+    words = rest.replace("fc", " fc ").split()
+    tables += [functions(code)[0] for word, code in zip(words, words[1:]) if word == "fc" and code[0].isdigit()]
+    return sorted({table for table in tables if table})
+
+
 class Words:
     """It remembers its last answers, as a table says the same in row after row."""
 
@@ -40,8 +53,8 @@ class Words:
 
     @staticmethod
     def _look_up(kind: str, cell: str) -> str:
-        if kind == "table":
-            return table_in(cell) or ""
+        if kind == "table" and (table := table_in(cell)):
+            return table
         if kind == "truth" and cell in ("✓", "✔", "√", "●"):
             return "yes"
         for text in (cell,) if kind == "unit" else (cell, bracketed(cell)[0]):
