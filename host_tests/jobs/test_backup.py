@@ -1,4 +1,5 @@
 from decimal import Decimal
+from fractions import Fraction
 
 import pytest
 
@@ -26,10 +27,11 @@ def test_a_backup_holds_every_setting_and_equals_its_drive(rig, family):
         row = drive.table[index]
         if row.type == "text":
             assert value.removeprefix("'") == raw
-        elif family != "bonfiglioli" or (row.numbers and (raw >= 0 or "unlisted" not in row.flags)):
+        elif family != "bonfiglioli" or (row.numbers and "unlisted" not in row.flags):
             assert Decimal(value) == raw * row.scale
         else:
-            assert int(value) == raw % 2 ** int(row.type[1:])
+            scale = Fraction(*bench.bridge.drives.catalog(family).by_index(index).scale)
+            assert (Fraction(value) / scale - raw) % 2 ** int(row.type[1:]) == 0  # Its sign may be unknown.
     assert all(drive.table[index].is_setting for index, _ in saved if drive.table[index].numbers)
     assert drive.eeprom_writes == 0
     done = [event["done"] for event in bench.named("progress")]

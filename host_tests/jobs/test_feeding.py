@@ -9,6 +9,7 @@ from drivebridge_tools.bench.line import PolledLine
 from drivebridge_tools.simulator.catalogue import device
 from drivebridge_tools.simulator.modbus import ModbusDevice
 from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE
+from served import INTERPRETERS
 
 
 def timed(sample, seconds=5, address=None):
@@ -179,7 +180,9 @@ def test_nothing_is_fed_beside_another_master(rig):
     bench.wait(1)
     bench.line.inject(bench.line.requests[0], (19200, "8E1"))
     bench.wait(3)
-    assert not frames_in(bench, 40)
+    assert not frames_in(bench, 10)
+    assert "does not feed it" in bench.ok("status", drive=PDRIVE.name)["notes"][0]
+    assert not frames_in(bench, 30)
 
 
 def test_a_plain_read_of_a_saved_drive_counts_as_speaking_to_it(rig):
@@ -227,6 +230,23 @@ def test_unplug_names_what_is_in_the_way_and_what_to_do(rig):
     named = {key: [entry["drive"] for entry in result[key]] for key in ("fixes", "loans", "runs")}
     assert named == {"fixes": [MOVITRAC.name], "loans": [BONFIGLIOLI.name], "runs": [BONFIGLIOLI.name]}
     assert result["can_go"] is False
+
+
+def test_the_bridge_can_go_once_the_advice_has_been_followed(rig):
+    bench = rig(timed(PDRIVE))
+    bench.ok("status", drive=PDRIVE.name)
+    (entry,) = bench.ok("unplug")["timeouts"]
+    bench.ok("write", drive=entry["drive"], index=entry["index"], value=0)
+    assert bench.ok("unplug")["can_go"]
+
+
+@pytest.mark.parametrize("interpreter", INTERPRETERS)
+def test_it_is_fed_in_real_time(served, interpreter):
+    drive = timed(PDRIVE, 3)
+    bridge = served(drive, interpreter=interpreter)
+    bridge.ok("identify", drive=PDRIVE.name)
+    bridge.wait(4.5)
+    assert not drive.fault and not bridge.ok("unplug")["can_go"]
 
 
 def test_twelve_drives_stay_live_during_a_backup():

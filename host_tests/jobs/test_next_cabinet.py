@@ -266,6 +266,13 @@ def test_a_fix_follows_a_write_that_moves_or_disguises_its_drive(rig, name, writ
     assert is_reminded(bench, then)
 
 
+@pytest.mark.parametrize(("name", "alias"), [("movidrive:3", "movidrive:254"), (ALTIVAR, "modbus:3")])
+def test_hand_back_under_another_family_or_address_points_to_the_fix(rig, name, alias):
+    bench = rig(unfixed(name))
+    fix(bench, name)
+    assert f"noted for `{name}`" in bench.ok("hand_back", drive=alias, confirm=True)["notes"][0]
+
+
 def test_a_drive_that_is_off_still_has_its_list_and_its_fix_can_be_forgotten(rig):
     bench = rig(unfixed("movitrac31:3"))
     fix(bench, "movitrac31:3")

@@ -3,6 +3,7 @@
 from ..drives import units
 from ..drives.interface.cloning import cloning_of
 from ..drives.loan_notes import DAMAGED
+from ..drives.stations import Station
 from ..errors import BridgeError
 from ..jobs.changes import entries
 from ..jobs.changes.history import History
@@ -126,6 +127,17 @@ async def _undo_fixes(request: "Request", history: History, fixes: "list[Change]
     return {"undone": undone, "notes": undoing.notes}
 
 
+def _nothing_noted(history: History) -> "dict[str, Any]":
+    """The same drive can be reached with another profile, or at its family's universal address."""
+    drive = history.drive
+    for fix in history.record.fixes():
+        there = Station(drive.drives.protocol_family(fix["family"]), fix["address"])
+        if there.overlaps(drive.station):
+            name = f"{fix['family']}:{fix['address']}"
+            return {"undone": [], "notes": [f"Nothing was written: the fix is noted for `{name}`. Hand that back."]}
+    return {"undone": [], "notes": [NOTHING]}
+
+
 async def _hand_back(request: "Request", history: History) -> "dict[str, Any]":
     drive, upkeep = history.drive, request.bridge.shared(Upkeep)
     is_run = any(station.run for station in drive.drives.overlapping(drive.station))
@@ -140,7 +152,7 @@ async def _hand_back(request: "Request", history: History) -> "dict[str, Any]":
             return {"undone": [], "notes": [f"{kept} {FORGET}"]}
         if _noted_at(history):
             raise BridgeError("refused", f"{OTHER_UNIT.format('fixed')} {FORGET}")
-        return {"undone": [], "notes": [NOTHING]}
+        return _nothing_noted(history)
     if not request.args.get("confirm"):
         if fixes:
             first = [
@@ -195,7 +207,7 @@ async def hand_back(request: "Request") -> "dict[str, Any]":
     history = History(request.bridge, drive)
     is_noted = any(change.get("fix") for change in history.record.near(drive.line))
     if not (keep or is_noted or drive.drives.loans_at(drive.station)):
-        return {"undone": [], "notes": [NOTHING]}
+        return _nothing_noted(history)
     try:
         return await (_keep if keep else _hand_back)(request, history)
     finally:

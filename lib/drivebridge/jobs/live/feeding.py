@@ -66,7 +66,7 @@ class Feeding:
     async def settle(self) -> None:
         """Wait until each drive that has answered has told its timeout."""
         for _ in range(UNKNOWN_TIMEOUT_MS // STEP_MS):
-            if all(feeder.deadline or feeder.missed or station.run for station, feeder in self.feeders.items()):
+            if all(feeder.knows_timeout() or feeder.missed or station.run for station, feeder in self.feeders.items()):
                 break
             await self.bridge.clock.sleep_ms(STEP_MS)
 
@@ -93,6 +93,9 @@ class Feeder(Napper):
         line, link = self.line, drive.link
         self._heard_at = self.clock.ticks_ms()
         return link.probing or (line["address"] == drive.address and line["baud"] == link.baud)
+
+    def knows_timeout(self) -> bool:
+        return bool(self.deadline) and self.station.timeout_read_at is not None
 
     def _hurry(self) -> None:
         self._hurried = True

@@ -28,9 +28,14 @@ async def _warn_of_own_timeout(drive: "Drive", status: "dict[str, Any]") -> None
     if index < 0 or not is_armed or station.temporaries or not (timeout_ms := await drive.own_timeout_ms()):
         return
     alone = drive.drives.left_alone.get(station)
+    care = (
+        "The bridge does not feed it beside another master."
+        if drive.bus.others.present()
+        else "The bridge keeps it fed."
+    )
     note = (
         f"The drive has its own bus timeout: {drive.known(index)} is {decimal(timeout_ms, 3)} s. "
-        f"{alone[2] if alone else 'The bridge keeps it fed.'} It may trip, and stop the machine, once the bridge is "
+        f"{alone[2] if alone else care} It may trip, and stop the machine, once the bridge is "
         "unplugged. Set that to 0 first, or stay connected until the machine may stop."
     )
     status.update({"own_timeout": True, "notes": status.get("notes", []) + [note]})
