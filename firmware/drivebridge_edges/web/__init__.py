@@ -1,4 +1,4 @@
-"""The web server: the page, `/ws`, `/api` and `/files`."""
+"""The web server: the page, `/ws`, `/api`, `/files` and `/metrics`."""
 
 from .server import Server, serve
 

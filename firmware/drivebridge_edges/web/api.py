@@ -41,8 +41,8 @@ async def _command(session: "Session", connection: Connection, body: bytes) -> "
         watcher.cancel()
 
 
-async def answer(gate: "Gate", request: "Any") -> "Any":
-    connection = request.sock[0]
+async def admit(gate: "Gate", request: "Any") -> Connection:
+    connection: Connection = request.sock[0]
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     await gate.admit(connection, scheme.lower() == "bearer" and given)
     if "expect" in request.headers:
@@ -50,6 +50,11 @@ async def answer(gate: "Gate", request: "Any") -> "Any":
         await connection.flush()
         connection.answered = False
     connection.allow(0)
+    return connection
+
+
+async def answer(gate: "Gate", request: "Any") -> "Any":
+    connection = await admit(gate, request)
     if request.method != "POST":
         body = b""
     elif "transfer-encoding" in request.headers:

@@ -10,7 +10,7 @@ from drivebridge.errors import BridgeError
 from drivebridge.session import MAX_LINE_BYTES
 
 from .. import sockets
-from . import api
+from . import api, metrics
 from .connection import JSON_HEADERS, PIECE_BYTES, Connection, refusal
 from .gate import TICK_MS, Gate
 from .passing import PassingFiles
@@ -83,6 +83,7 @@ class Server(Gate):
         app.get("/ws")(_guarded(self._websocket))
         app.post("/api")(_guarded(self._in_session))
         app.route("/files", ["GET", "PUT"])(_guarded(self._in_session))
+        app.get("/metrics")(_guarded(self._metrics))
         app.errorhandler(404)(_guarded(self._elsewhere))
         self._app = app
 
@@ -170,7 +171,7 @@ class Server(Gate):
             return Response(
                 body, 200, {"Content-Type": "text/html" if request.path.endswith(".html") else "text/plain"}
             )
-        return self._redirect(request) or _refuse(refusal(404, "There is /, /ws, /api and /files/NAME."))
+        return self._redirect(request) or _refuse(refusal(404, "There is /, /ws, /api, /files/NAME and /metrics."))
 
     async def _show_page(self, request: "Any") -> "Any":
         if redirect := self._redirect(request):
@@ -197,6 +198,11 @@ class Server(Gate):
 
     async def _in_session(self, request: "Any") -> "Any":
         return await api.answer(self, request)
+
+    async def _metrics(self, request: "Any") -> "Any":
+        connection = await api.admit(self, request)
+        self.place(connection)
+        return await metrics.answer(self.bridge, request)
 
 
 async def serve(
