@@ -11,6 +11,8 @@ from drivebridge.jobs.live.status import READINGS
 from drivebridge_tools.simulator.catalogue import device
 from families import BONFIGLIOLI, MOVIDRIVE, PDRIVE, every_family
 
+SIXTY = list(range(8468, 8498))
+
 
 class Plant:
     """Its drives are the units 101, 102 and so on."""
@@ -70,7 +72,100 @@ def test_a_write_is_checked_read_back_and_spares_the_eeprom(rig, sample):
     assert plant.bench.ok("read", param=sample.setting)["value"] == sample.value
     assert plant.write(*place(sample, sample.control_source, 0)) == 1
     assert plant.write(60000, b"\0\2") == 1
-    assert [plant.write(start, data) for _ in range(20)] == [None] * 19 + [1]
+    drive = plant.bench.line.devices[0]
+    written = drive.eeprom_writes
+    assert [plant.write(start, data) for _ in range(25)] == [None] * 25 and drive.eeprom_writes == written
+    changes = [place(sample, sample.index, sample.raw * (2 - turn % 2)) for turn in range(20)]
+    assert [plant.write(*change) for change in changes] == [None] * 19 + [1]
+
+
+@pytest.mark.parametrize("sample", [MOVIDRIVE, PDRIVE, BONFIGLIOLI], ids=lambda sample: sample.family)
+def test_a_value_that_is_in_ram_alone_is_written_again(rig, sample):
+    drive = sample.commissioned()
+    plant = Plant(rig, drive)
+    start, data = place(sample, sample.index, sample.raw)
+    plant.bench.ok("write", param=sample.setting, value=sample.value, persist=False)
+    assert plant.write(start, data) is None
+    drive.power_cycle()
+    plant.bench.wait(5)
+    assert plant.read(start, len(data) // 2) == data
+
+
+@every_family
+def test_chosen_parameters_come_from_the_poll_but_never_from_before_a_write(rig, sample):
+    drive = sample.commissioned()
+    plant = Plant(rig, drive)
+    bench = plant.bench
+    start, data = place(sample, sample.index, sample.raw)
+    live = plant.read(start, len(data) // 2)
+    bench.ok("add", name="d101", family=drive.family, address=drive.address, indexes=[sample.index])
+    bench.wait(3)
+    began = bench.now
+    assert plant.read(start, len(data) // 2) == live != data and bench.now - began < 0.001
+    bench.ok("write", param=sample.setting, value=sample.value)
+    assert plant.read(start, len(data) // 2) == data
+    bench.line.cut = True
+    bench.wait(4)
+    assert plant.read(start, len(data) // 2) == 0x0B
+
+
+def test_sixty_chosen_registers_never_wait_for_the_line_even_beside_a_backup(rig):
+    plant = Plant(rig, MOVIDRIVE.commissioned())
+    bench = plant.bench
+    live = plant.read(2 * 8468, 60)
+    bench.ok("add", name="d101", family="movidrive", address=MOVIDRIVE.commissioned().address, indexes=SIXTY)
+    bench.wait(4)
+    bench.send("backup")
+    for _ in range(100):
+        began = bench.now
+        assert (plant.read(2 * 8468, 60), plant.read(2 * 8468 + 1, 2)) == (live, live[2:6])
+        assert bench.now - began < 0.001
+        assert plant.read(60000, 1) == b"\0\1"
+        bench.wait(0.2)
+
+
+def test_a_plain_device_keeps_its_tables_apart_and_its_registers_at_60000(rig):
+    drive = device("modbus:7")
+    drive.store(60001, 4711)
+    plant = Plant(rig, drive)
+    plant.bench.ok("add", name="d101", family="modbus", address=7, indexes=[3])
+    plant.bench.wait(2)
+    assert (plant.read(3, 1), plant.read(3, 1, function=4)) == (b"\0\0", struct.pack(">H", 1003))
+    assert plant.read(60001, 1) == struct.pack(">H", 4711)
+
+
+def test_the_last_status_register_shows_a_warning(rig):
+    drive = BONFIGLIOLI.commissioned()
+    plant = Plant(rig, drive)
+    assert plant.read(60015, 1) == b"\0\0"
+    drive.warnings = 8
+    plant.bench.wait(2)
+    assert plant.read(60015, 1) == b"\0\1"
+
+
+@pytest.mark.parametrize("pause", [0.05, 5])
+def test_ignored_registers_hold_up_no_others_and_a_dead_device_is_seldom_asked(rig, pause):
+    drive = device("modbus:7")
+    drive.ignored_functions = {4}
+    plant = Plant(rig, drive)
+    bench = plant.bench
+
+    def cycle():
+        answers = [plant.read(start, 1, function=function) for start, function in ((1, 4), (2, 4), (1, 3), (2, 3))]
+        bench.wait(pause)
+        return answers
+
+    working = [0x0B, 0x0B, b"\0\0", b"\0\0"]
+    assert [cycle() for _ in range(60)] == [working] * 60
+    bench.line.cut = True
+    cycle()
+    sent, began = bench.line.exchanges, bench.now
+    assert {answer for _ in range(100) for answer in cycle()} == {0x0B}
+    assert bench.line.exchanges - sent <= (bench.now - began) / 2 + 1
+    bench.line.heal()
+    began = bench.now
+    while cycle() != working:
+        assert bench.now - began < 4 * (pause + 2)
 
 
 @pytest.mark.parametrize("name", ["movitrac31:12", "movidrive:1", "pdrive:10", "bonfiglioli:1", "altivar12:2"])

@@ -4,8 +4,10 @@ import asyncio
 
 from ..drives import register_map
 from ..drives.register_map import STATUS_AT, STATUS_REGISTERS
+from ..drives.silences import Silence
+from ..drives.tables.catalog import ACCESS
 from ..errors import LINE_ERRORS, BridgeError, as_bridge_error
-from ..jobs.live.polling import Poller
+from ..jobs.live.polling import Poller, has_status
 from ..jobs.writing import values
 from ..jobs.writing.write import check_access
 from ..protocols import Refusal, modbus_tcp
@@ -19,12 +21,12 @@ if TYPE_CHECKING:
 
     from ..context import Context
     from ..drives.interface.drive import Drive
+    from ..drives.tables.catalog import Raw, Row
     from ..jobs.live.polling import Reading
 
 STEP_MS = 10
 FIRST_POLL_MS = 2000  # The status block of a drive that was saved a moment ago is awaited this long.
 RETRY_WITHIN_MS = 700  # Clients give up after about a second.
-MISSES_OF_A_DEAD_DRIVE, DEAD_MS = 2, 2000  # After that many in a row, a drive is not asked for that long.
 EXCEPTIONS = {
     "forbidden": NO_SUCH_FUNCTION,
     "confirm_required": NO_SUCH_FUNCTION,
@@ -58,7 +60,8 @@ class Gateway:
         self._always_writes = always_writes
         self._closed = False
         self._reads: dict[bytes, _SharedRead] = {}
-        self._misses: dict[str, tuple[int, int]] = {}  # For each silent drive: how many in a row, and the last when.
+        self._silences: dict[str, Silence] = {}  # by the drive's name
+        self._failing: list[str] = []  # The last poll of these drives has failed.
         self._poller = bridge.shared(Poller)
         self._listener = self._polled
         self._poller.subscribe(self._listener)
@@ -69,8 +72,9 @@ class Gateway:
         self._poller.unsubscribe(self._listener)
 
     def _polled(self, reading: "Reading") -> None:
-        if not reading.error:
-            self._misses.pop(reading.name, None)
+        if reading.name in self._failing and not reading.error:  # It is back.
+            self._silences.pop(reading.name, None)
+        self._failing = [each.name for each in self._poller.readings() if each.error]
 
     async def answer(self, frame: bytes) -> bytes:
         """The reply to one whole frame. It raises only if memory has run out."""
@@ -81,10 +85,13 @@ class Gateway:
                 await self._write(unit, function, start, data)
                 return modbus_tcp.write_reply(frame)
             line = register_map.line_at(self._bridge.settings["drives"], unit)
-            if function in modbus_tcp.REGISTER_READS and _meets_status(start, count):
-                return modbus_tcp.read_reply(frame, await self._status(line, start - STATUS_AT, count))
+            reading, of_registers = self._reading(line), function in modbus_tcp.REGISTER_READS
+            if of_registers and self._meets_status(reading, start, count):
+                return modbus_tcp.read_reply(frame, await self._status(reading, start - STATUS_AT, count))
+            drive = self._open(line)
+            polled = of_registers and register_map.among(drive, reading.current_raws(drive), function, start, count)
             key = frame[modbus_tcp.HEAD_BYTES - 1 :]
-            return modbus_tcp.read_reply(frame, await self._share(key, line, function, start, count))
+            return modbus_tcp.read_reply(frame, polled or await self._share(key, drive, function, start, count))
         except Refusal as refusal:
             code, why = refusal.code or FAILURE, "The drive or the bridge does not take this request."
         except Exception as caught:
@@ -102,27 +109,30 @@ class Gateway:
     def _reading(self, line: "dict[str, Any]") -> "Reading":
         return next(reading for reading in self._poller.readings() if reading.name == line["name"])
 
-    async def _status(self, line: "dict[str, Any]", offset: int, count: int) -> bytes:
+    def _meets_status(self, reading: "Reading", start: int, count: int) -> bool:
+        """A device that has no status keeps those registers for itself."""
+        if not STATUS_AT - count < start < STATUS_AT + STATUS_REGISTERS:
+            return False
+        return bool(reading.status) or has_status(self._open(reading.line))
+
+    async def _status(self, reading: "Reading", offset: int, count: int) -> bytes:
         if offset < 0 or offset + count > STATUS_REGISTERS:
             raise BridgeError("unknown_param", "A read lies inside the status block or outside it, not across its end.")
-        reading = self._reading(line)
         if reading.is_pending():
             await self._wait_while(reading.is_pending, FIRST_POLL_MS)
-        error, live = reading.error, reading.is_live()
-        if (error and error.code == "unsupported") or (live and not reading.status):
-            raise BridgeError("unknown_param", f"`{reading.name}` has no status. Give it a profile that has one.")
-        if not (live and reading.status):
+        error = reading.error
+        if not (reading.is_live() and reading.status):
             raise BridgeError("no_reply", error.message if error else "Other work has kept the poller off the line.")
         return register_map.status_block(reading.status, reading.age_ms() or 0)[2 * offset : 2 * (offset + count)]
 
-    async def _share(self, key: bytes, line: "dict[str, Any]", function: int, start: int, count: int) -> bytes:
+    async def _share(self, key: bytes, drive: "Drive", function: int, start: int, count: int) -> bytes:
         shared = self._reads.get(key)
         if shared:
             await shared.done.wait()
         else:
             shared = self._reads[key] = _SharedRead()
             try:
-                shared.outcome = await self._read(line, function, start, count)
+                shared.outcome = await self._read(drive, function, start, count)
             except Exception as error:
                 shared.outcome = error
             finally:
@@ -143,33 +153,37 @@ class Gateway:
         """A client's requests come like polls, with no person behind them."""
         if self._closed:
             raise BridgeError("cancelled", "Modbus TCP has been switched off.")
-        misses, since = self._misses.get(drive.name, (0, 0))
-        if misses >= MISSES_OF_A_DEAD_DRIVE and 0 <= self._poller.since(since) < DEAD_MS:
-            raise BridgeError("busy", f"`{drive.name}` does not answer, and is asked only every {DEAD_MS // 1000} s.")
         self._poller.require_leave(drive)
 
-    async def _read(self, line: "dict[str, Any]", function: int, start: int, count: int) -> bytes:
-        drive = self._open(line)
+    def _require_turn(self, drive: "Drive", request: object) -> None:
+        if drive.name in self._silences:
+            self._silences[drive.name].require_turn(request, drive.name)
+
+    def _note_answer(self, drive: "Drive", request: object, error: BridgeError | None = None) -> None:
+        name, silences = drive.name, self._silences
+        if error and error.code in LINE_ERRORS:
+            saved = [line["name"] for line in self._bridge.settings["drives"]]
+            self._silences = {other: each for other, each in silences.items() if other in saved}
+            self._silences.setdefault(name, Silence(self._bridge.clock)).note(request)
+        elif name in silences and request in silences[name].held_back and not (error and error.code == "busy"):
+            del silences[name]  # The drive was away, so the other requests may be answered again too.
+
+    async def _read(self, drive: "Drive", function: int, start: int, count: int) -> bytes:
         if not drive.answers:
             raise BridgeError("no_path", f"Nothing answers address {drive.address}.")
+        request, link = (function, start, count), drive.link
+        self._require_turn(drive, request)
         drive.guard = lambda: self._require_leave(drive)
-        link = drive.link
-        link.attempts = 1 if drive.name in self._misses else max(1, min(3, RETRY_WITHIN_MS // link.timeout_ms))
-        replies = drive.station.counters.get("replies")
+        is_doubtful = drive.name in self._silences and request in self._silences[drive.name].held_back
+        link.attempts = 1 if is_doubtful else max(1, min(3, RETRY_WITHIN_MS // link.timeout_ms))
+        failure = None
         try:
             return await register_map.read(drive, function, start, count)
         except BridgeError as error:
-            if error.code in LINE_ERRORS:
-                self._note_miss(drive.name)
+            failure = error
             raise BridgeError("no_reply", error.message) if error.code == "busy" else error from None
         finally:
-            if replies != drive.station.counters.get("replies"):
-                self._misses.pop(drive.name, None)
-
-    def _note_miss(self, name: str) -> None:
-        saved = [line["name"] for line in self._bridge.settings["drives"]]
-        self._misses = {other: misses for other, misses in self._misses.items() if other in saved}
-        self._misses[name] = (self._misses.get(name, (0, 0))[0] + 1, self._bridge.clock.ticks_ms())
+            self._note_answer(drive, request, failure)
 
     def _open_for_writing(self, unit: int) -> "Drive":
         settings = self._bridge.settings
@@ -184,13 +198,15 @@ class Gateway:
 
     async def _write(self, unit: int, function: int, start: int, data: bytes) -> None:
         drive = self._open_for_writing(unit)
-        if _meets_status(start, len(data) // 2):
+        if self._meets_status(self._reading(drive.line), start, len(data) // 2):
             raise BridgeError("read_only", "The status block can only be read.")
         items = register_map.written(drive, function, start, data)
         for row, raw in items:
             check_access(drive, row, False)
             if raw is None:
                 raise BridgeError("unknown_param", f"{row} takes a number in all of its registers at once.")
+        request = (function, start, len(data))
+        self._require_turn(drive, request)
         try:
             self._require_leave(drive)
         except BridgeError as error:
@@ -201,14 +217,29 @@ class Gateway:
                 if not row.type:
                     await drive.read(row)  # Only a reply shows how wide it is.
                 values.check(row, raw)
-            await write_unattended(self._bridge, drive, items)
+            await self._write_changes(drive, items)
+            self._note_answer(drive, request)
         except BridgeError as error:
-            if error.code in LINE_ERRORS:
-                self._note_miss(drive.name)
+            self._note_answer(drive, request, error)
             raise
         finally:
             self._reads.clear()  # A read that began before the write must not answer one that comes after it.
 
+    async def _write_changes(self, drive: "Drive", items: "list[tuple[Row, Raw]]") -> None:
+        """A PLC may write the same values in every cycle, which must cost no EEPROM write."""
+        for _ in range(2):  # A value that was right may change with another one, so it is looked at once more.
+            due = []
+            for row, raw in items:
+                if not await _holds_for_good(drive, row, raw):
+                    due.append((row, raw))
+            if not due:
+                return
+            await write_unattended(self._bridge, drive, due)
+            items = [item for item in items if item not in due]
 
-def _meets_status(start: int, count: int) -> bool:
-    return start < STATUS_AT + STATUS_REGISTERS and start + count > STATUS_AT
+
+async def _holds_for_good(drive: "Drive", row: "Row", raw: "Raw") -> bool:
+    station = drive.station
+    if row.has("volatile") or row.cell(ACCESS) == "w" or row.index in station.ram_only or station.temporaries:
+        return False
+    return bool(await drive.read_surely(row) == raw)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from ..context import Context
 
-MAX_CHOSEN = 16
+MAX_CHOSEN = 32
 _NAME_CHARACTERS = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-"
 
 
@@ -45,6 +45,15 @@ def check_drive(bridge: "Context", line: "dict[str, Any]", others: "list[dict[st
         drive.catalog.by_number(item)
     for index in indexes:
         drive.row(index)
+
+
+def unit_notes(line: "dict[str, Any]", others: "list[dict[str, Any]]") -> list[str]:
+    """Drives of different protocols can share an address, so this is no reason to refuse one."""
+    return [
+        f"`{other['name']}` is Modbus TCP's unit {line['address']} too. To reach both there, give one another `unit`."
+        for other in others
+        if "unit" not in line and other.get("unit", other["address"]) == line["address"]
+    ][:1]
 
 
 def start_recording(bridge: "Context") -> list[str]:

@@ -5,7 +5,7 @@ import struct
 from ..errors import BridgeError
 from ..exact import ratio
 from ..protocols import Refusal, modbus, signed
-from .interface import registers
+from .interface import STATES, registers
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,8 +16,7 @@ if TYPE_CHECKING:
     from .tables.catalog import Raw, Row
 
 STATUS_AT = 60000
-STATUS_REGISTERS = 16  # The last is always 0. It is there for clients that read registers in pairs.
-STATES = ("ready", "running", "stopping", "not_ready", "fault")  # They count from 1.
+STATUS_REGISTERS = 16
 FLOATS = ("hz", "rpm", "current_a", "current_percent", "dc_link_v", "temperature_c")  # They lie in this order.
 SET_REGISTERS, DATA_SETS = 4000, 5
 ANY_UNITS = (0, 255)
@@ -50,7 +49,7 @@ def status_block(status: "dict[str, Any]", age_ms: int) -> bytes:
         else:
             top, bottom = ratio(status[key])
             block += struct.pack(">f", top / bottom)
-    return block + struct.pack(">HH", min(age_ms, LARGEST_WORD), 0)
+    return block + struct.pack(">HH", min(age_ms, LARGEST_WORD), bool(status["warnings"]))
 
 
 def _no_register(why: str) -> BridgeError:
@@ -70,6 +69,32 @@ def _parameters(drive: "Drive", start: int, count: int) -> "list[Row]":
     return [drive.row(index) for index in range(start // 2, (start + count + 1) // 2)]
 
 
+def _pair(raw: int) -> bytes:
+    return modbus.pack((raw >> 16 & LARGEST_WORD, raw & LARGEST_WORD))
+
+
+def among(drive: "Drive", raws: dict[int, int], function: int, start: int, count: int) -> bytes | None:
+    """These registers, if the raw values, by their indexes, hold all of them."""
+    if not isinstance(drive, registers.Registers):
+        indexes = range(start // 2, (start + count + 1) // 2)
+        if start + count > (SET_REGISTERS if "set" in drive.arguments else STATUS_AT):
+            return None
+        if not all(index in raws for index in indexes):
+            return None
+        return b"".join([_pair(raws[index]) for index in indexes])[2 * (start % 2) :][: 2 * count]
+    table, data = "holding" if function == modbus.READ_HOLDING else "input", b""
+    while raws and len(data) < 2 * count:
+        address = start + len(data) // 2
+        index = drive.row_at(table, address).index
+        if index not in raws:
+            return None
+        row = drive.row(index)
+        if (drive.table_of(row), row.address) != (table, address) or row.part or row.type == "i8":
+            return None  # The value does not tell all of the register's bits.
+        data += modbus.pack(registers.encode(row, raws[index]))
+    return data[: 2 * count] or None
+
+
 async def _read_parameters(drive: "Drive", start: int, count: int) -> bytes:
     data = b""
     for row in _parameters(drive, start, count):
@@ -81,7 +106,7 @@ async def _read_parameters(drive: "Drive", start: int, count: int) -> bytes:
             raise BridgeError("refused", f"The data sets of {row} differ. Read one of them.")
         if isinstance(raw, str):
             raise _no_register(f"{row} is text.")
-        data += modbus.pack((raw >> 16 & LARGEST_WORD, raw & LARGEST_WORD))
+        data += _pair(raw)
     return data[2 * (start % 2) :][: 2 * count]
 
 

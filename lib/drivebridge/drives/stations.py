@@ -22,6 +22,7 @@ class Station:
 
     hears_line = False  # Frames to other drives may feed its watchdog too.
 
+    claims = 0  # So many changes have begun here, which tells whether a value that was read may be outdated.
     commanded = False  # A run has sent it control words, which arm some watchdogs that reads do not.
     stop_failed = False  # Its motor has not been seen to stand since the bridge gave up a stop.
     identified_at = 0  # At this time it last told which unit it is.
@@ -131,6 +132,8 @@ class Stations:
             lambda: not any(other.claimed for other in self.overlapping(station)),
             "Other writes to this drive are at work. Try again when they are done.",
         )
+        for other in self.overlapping(station):
+            other.claims += 1
         station.claimed = True
 
     def require_standstill(self, what: str) -> None:

@@ -1,4 +1,4 @@
-"""Modbus TCP: pass-through reads beside direct ones, the load of ten clients, and the status block on the RP2040."""
+"""Modbus TCP: pass-through reads, the load of ten clients, chosen parameters, and the status block on the RP2040."""
 
 import socket
 import statistics
@@ -22,6 +22,7 @@ from .peer_masters import BRIDGES, new_line, word_at
 ROUNDS = 3
 LOAD_SECONDS = 5
 STATUS_READS = 30
+CHOSEN, CHOSEN_READS = range(8468, 8498), 200
 LOOPBACK = "127.0.0.1:0"
 
 
@@ -81,6 +82,28 @@ def loads() -> Iterator[peers.Figure]:
             yield f"Clients that read the status block: {clients}", measured, "no more than one" * (clients > 1)
 
 
+def chosen_parameters() -> Iterator[peers.Figure]:
+    for name, micropython in BRIDGES.items():
+        bridge = LocalBridge(Line(device("movidrive:1")), micropython=bool(micropython), modbus=LOOPBACK)
+        with (
+            Client(LocalTransport(bridge)) as client,
+            socket.create_connection(bridge.modbus_address or ("", 0)) as link,
+        ):
+            client.request("add", name="drive", family="movidrive", address=1, indexes=list(CHOSEN))
+            time.sleep(4)  # The first poll has ended by then.
+            times = []
+            for _ in range(CHOSEN_READS):
+                time.sleep(0.037)
+                began = time.perf_counter()
+                _read(link, 2 * CHOSEN[0], 2 * len(CHOSEN))
+                times.append(1000 * (time.perf_counter() - began))
+        yield f"Sixty chosen MOVIDRIVE registers, {name}", _spread(times), "50 ms"
+
+
+def _spread(times: list[float]) -> str:
+    return f"{statistics.median(times):.1f} ms, at most {max(times):.1f} ms"
+
+
 def status_block() -> Iterator[peers.Figure]:
     """In the board's time, as the PC sees it, so the way through the emulated network counts too."""
     uf2 = build_image()
@@ -96,10 +119,11 @@ def status_block() -> Iterator[peers.Figure]:
                 began = board.now
                 _read(link, 60000, 15)
                 times.append(1000 * (board.now - began))
-    yield "Status block on the RP2040", f"{statistics.median(times):.1f} ms, at most {max(times):.1f} ms", "20 ms"
+    yield "Status block on the RP2040", _spread(times), "20 ms"
 
 
 def measure() -> Iterator[peers.Figure]:
     yield from speeds()
     yield from loads()
+    yield from chosen_parameters()
     yield from status_block()

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from drivebridge.drives.families import FAMILIES
+from drivebridge.drives.interface import STATES
 from drivebridge.drives.interface.registers import WIDTHS
 from drivebridge.drives.profile.rows import PER_TABLE, TABLE_FLAGS
-from drivebridge.drives.register_map import DATA_SETS, SET_REGISTERS, STATES, STATUS_AT, unit_of
+from drivebridge.drives.register_map import DATA_SETS, SET_REGISTERS, STATUS_AT, unit_of
 from drivebridge.sheets.text import protect
 
 from ..client import Client, Message
@@ -28,6 +29,7 @@ STATUS_BLOCK = (
     (10, "f32", "DC link", "V"),
     (12, "f32", "Temperature", "°C"),
     (14, "u16", "Age of these values", "ms"),
+    (15, "u16", "Warning, 1 while the drive has one", ""),
 )
 
 
@@ -59,10 +61,12 @@ def map_lines(client: Client, name: str | None) -> Iterator[str]:
     if len(found) != 1:
         raise UserError("Name a saved drive: Modbus TCP serves those that `add` has saved.")
     family, unit = found[0]["family"], unit_of(found[0])
-    base = family if family in FAMILIES else client.request("profiles", name=family)["extends"] or "modbus"
+    profile = {} if family in FAMILIES else client.request("profiles", name=family)
+    base = profile["extends"] or "modbus" if profile else family
+    has_status = "status" in profile["can"] if profile else family != "modbus"
     is_modbus = FAMILIES[base].protocol == "modbus"
     yield HEADING
-    for offset, kind, title, measure in STATUS_BLOCK if family != "modbus" else ():
+    for offset, kind, title, measure in STATUS_BLOCK if has_status else ():
         yield _line(unit, STATUS_AT + offset, WIDTHS[kind], kind, "holding", "", title, 1, measure, "r")
     for row in client.paged("params", "params", family=family)["params"]:
         flags = row.get("flags", ())

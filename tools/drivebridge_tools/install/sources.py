@@ -28,7 +28,7 @@ BOARD_MODULE = "drivebridge_board"
 PAGE = f"{EDGES.name}/page.html.gz"
 # Only a board with a radio gets the edges whose names begin so, and these modules of the core.
 RADIO_EDGES = ("web", "wifi", "wireless", "dns", "sockets", "services", "modbus_tcp", "mqtt")
-RADIO_CORE = ("commands/modbus_requests.py", "drives/register_map.py", "protocols/modbus_tcp.py")
+RADIO_CORE = ("commands/modbus_requests.py", "drives/register_map.py", "drives/silences.py", "protocols/modbus_tcp.py")
 # Modules that serve one install alone.
 ONLY_IN = {"image": [CORE / "packed.py", EDGES / "leftovers.py"], "files": []}
 MICRODOT_MODULES = ("__init__", "microdot", "helpers", "websocket")

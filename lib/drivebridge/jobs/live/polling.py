@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 TICK_MS = 100
 SLOWEST_MS = 10_000  # The pause between the polls of a failing drive doubles up to this.
 MS_PER_DRIVE = 1000  # A value may be this much older for each drive that shares the line, and still count as live.
+MS_PER_CHOSEN = 150  # The same goes for each parameter that is polled.
 ATTEMPTS = 2  # A drive that did not answer the last poll gets one.
 
 
@@ -35,6 +36,7 @@ class Reading:
         self.values: list[dict[str, Any]] = []  # They are the results of `read` for the chosen parameters.
         self.error: BridgeError | None = None  # The last poll failed. `status` and `values` are then empty.
         self.taken_at: int | None = None  # The last poll began at this time, if it succeeded.
+        self.claims: int | None = None  # This is the station's count of them, when the last poll began.
         self.failures = 0
         self.due_at = poller.clock.ticks_ms()
         self._poller = poller
@@ -47,6 +49,12 @@ class Reading:
     def is_pending(self) -> bool:
         """The first poll has not ended yet."""
         return self.taken_at is None and self.error is None
+
+    def current_raws(self, drive: "Drive") -> dict[int, int]:
+        """The chosen parameters' raw numbers by index, unless they are stale or a write may have changed them."""
+        if not self.is_live() or self.claims != drive.station.claims:
+            return {}
+        return {value["index"]: value["raw"] for value in self.values if type(value.get("raw")) is int}
 
     def age_ms(self) -> int | None:
         return None if self.taken_at is None else self._poller.since(self.taken_at)
@@ -98,7 +106,8 @@ class Poller:
         return self._bridge.settings["poll_ms"]  # type: ignore[no-any-return]
 
     def oldest_live_ms(self) -> int:
-        return 2 * self._period_ms() + MS_PER_DRIVE * len(self._readings)
+        chosen = sum(len(each.line.get(key, ())) for each in self._readings for key in ("params", "indexes"))
+        return 2 * self._period_ms() + MS_PER_DRIVE * len(self._readings) + MS_PER_CHOSEN * chosen
 
     def require_leave(self, drive: "Drive") -> None:
         """Raises unless a frame that no person has asked for may go to this drive now."""
@@ -181,14 +190,15 @@ class Poller:
         try:
             drive = self._open(reading)
             drive.check()
+            claims = None if drive.station.claimed else drive.station.claims
             status, taken_at = (
-                await timed_status(drive, pause_ms, reading.status) if _has_status(drive) else (None, began)
+                await timed_status(drive, pause_ms, reading.status) if _needs_status(drive) else (None, began)
             )
             values = await _read_chosen(drive)
             if not status:
                 _require_an_answer(values)
             reading.status, reading.values, reading.taken_at = status, values, taken_at
-            reading.error, reading.failures = None, 0
+            reading.error, reading.failures, reading.claims = None, 0, claims
             if self.since(taken_at) > self.since(began):  # Another has read it, and may do so again in time.
                 began = clock.ticks_add(taken_at, TICK_MS)
         except Exception as caught:
@@ -217,14 +227,17 @@ def is_new_trip(status: "dict[str, Any]", before: "dict[str, Any] | None") -> bo
     return bool(status["fault"] and status["fault"]["code"] and status["fault"] != before["fault"])
 
 
-def _has_status(drive: "Drive") -> bool:
+def has_status(drive: "Drive") -> bool:
     try:
         drive.part("status")
     except BridgeError as error:
-        if error.code != "unsupported" or not (drive.line.get("params") or drive.line.get("indexes")):
-            raise
-        return False
+        return error.code != "unsupported"
     return True
+
+
+def _needs_status(drive: "Drive") -> bool:
+    """With nothing else to poll, the error that the status gives is the poll's."""
+    return has_status(drive) or not (drive.line.get("params") or drive.line.get("indexes"))
 
 
 def _require_an_answer(values: "list[dict[str, Any]]") -> None:
