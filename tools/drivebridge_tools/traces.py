@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,6 +19,7 @@ MAX_FILE_BYTES = 100_000_000
 MAX_FRAME_BYTES = 8192
 LATEST_REPLY_MS = 5500  # This is the longest timeout, and the wait for a late reply.
 CLOSING_SECONDS = 5
+LISTENING_SECONDS = 0.05
 TICKS_PERIOD = 1 << 30  # A board's clock starts again after this many ms.
 PAUSE_MS = 20  # Bytes that follow each other more closely than this are one frame.
 LONGEST_JOINED = 600
@@ -99,6 +101,25 @@ class Tracer:
         if self._client:
             self._expect(self._client.request("trace")["count"])
         self.flush()
+
+    @contextlib.contextmanager
+    def listening(self) -> Iterator[None]:
+        """Takes frames in the background while the program waits for a person. Leave the client alone inside."""
+        over = threading.Event()
+
+        def listen() -> None:
+            with contextlib.suppress(LinkError):  # The next request meets it too.
+                while self._client and not over.is_set():
+                    for _ in self._client.events(LISTENING_SECONDS):
+                        pass
+
+        thread = threading.Thread(target=listen, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            over.set()
+            thread.join()
 
     def detach(self) -> None:
         client, self._client = self._client, None

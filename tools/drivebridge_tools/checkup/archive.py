@@ -8,7 +8,7 @@ from .. import exact_json, traces
 from ..archives import ArchiveFormat
 from ..client import Message
 from ..errors import UserError
-from . import page
+from . import page, privacy
 from .record import Record
 
 FORMAT = ArchiveFormat("checkup", 1, max_packed_bytes=4_000_000, max_unpacked_bytes=16_000_000, max_members=16)
@@ -28,15 +28,15 @@ class Recording:
 
 
 def _fitting(record: Record) -> list[traces.Frame]:
-    """A bridge that polls other drives goes on doing so while a question waits, for hours perhaps."""
-    size = 0
-    for place, frame in enumerate(record.frames):
+    """A bridge that polls the drive goes on doing so while a question waits, for hours perhaps."""
+    frames, size = privacy.fit_to_send(record), 0
+    for place, frame in enumerate(frames):
         size += len(frame.as_text())
         if size > MAX_FRAMES_BYTES:
-            missing = f"The last {len(record.frames) - place} frames are missing, as the archive is full."
+            missing = f"The last {len(frames) - place} frames are missing, as the archive is full."
             record.find("lost_frames", missing)
-            return [*record.frames[:place], traces.Frame(frame.ms, traces.LOST, traces.NO_SETTINGS, missing.encode())]
-    return record.frames
+            return [*frames[:place], traces.Frame(frame.ms, traces.LOST, traces.NO_SETTINGS, missing.encode())]
+    return frames
 
 
 def pack(record: Record) -> bytes:

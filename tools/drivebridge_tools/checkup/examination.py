@@ -15,6 +15,7 @@ from ..client import MAX_PARAMS, BridgeError, Client, Message
 from ..errors import UserError
 from ..traces import Tracer
 from . import line, own_facts, status, values
+from .privacy import is_secret
 from .record import Record, label, shown
 
 BRIDGE_FACTS = ("version", "api", "board", "install", "interpreter")  # The rest of `hello` tells of the user's network.
@@ -27,9 +28,14 @@ WRONG_DATA_SET = 2
 Progress = Callable[[Message], None]
 
 
-def _profile_timeout_ms(profile: str) -> int:
-    stated = [cells[1] for cells in csv.reader(io.StringIO(profile)) if cells[:1] == ["reply time"]]
-    return int(stated[0]) if stated else FAMILIES["modbus"].timeout_ms
+def _line_of_profile(client: Client, name: str, text: str) -> Message:
+    """What the profile states of its line, and the `base` family that gives the rest."""
+    facts = client.request("profiles", name=name)
+    stated = {key: facts[key] for key in ("baud", "format") if facts[key]}
+    reply_times = {
+        "timeout_ms": int(cells[1]) for cells in csv.reader(io.StringIO(text)) if cells[:1] == ["reply time"]
+    }
+    return stated | reply_times | {"base": facts["extends"] or "modbus"}
 
 
 def prepare(client: Client, drive: str, date: str) -> Record:
@@ -41,13 +47,11 @@ def prepare(client: Client, drive: str, date: str) -> Record:
     family, profile = given["family"], ""
     if family == "modbus":
         raise UserError("A plain Modbus device has no table to check. Give it a profile: `drivebridge profile add`.")
-    if family in FAMILIES:
-        factory = vars(FAMILIES[family])
-    else:
+    stated: Message = {"base": family}
+    if family not in FAMILIES:
         profile = client.download_profile(family)
-        stated = {key: value for key, value in client.request("profiles", name=family).items() if value}
-        factory = vars(FAMILIES["modbus"]) | stated | {"timeout_ms": _profile_timeout_ms(profile)}
-    known = {"base": family if family in FAMILIES else "modbus"} | factory | given
+        stated = _line_of_profile(client, family, profile)
+    known = vars(FAMILIES[stated["base"]]) | stated | given
     about = {
         "date": date,
         "program": {"version": VERSION, "python": platform.python_version(), "system": platform.system()},
@@ -73,7 +77,7 @@ class Examination:
 
     def _batches(self, indexes: list[int]) -> Iterator[list[int]]:
         """No batch reaches across a secret, which a block could take in. Few are cut between two neighbours."""
-        secrets = [index for index, row in self._record.rows.items() if values.is_secret(row)]
+        secrets = [index for index, row in self._record.rows.items() if is_secret(row)]
         batch: list[int] = []
         for index in sorted(indexes):
             if batch and any(batch[-1] < secret < index for secret in secrets):
@@ -114,9 +118,9 @@ class Examination:
         record = self._record
         skipped = (vabus.BLOCK_DEFINITION, vabus.BLOCK_READ) if line.protocol(record) == "vabus" else ()
         readable = [row for index, row in record.rows.items() if row["access"] != "w" and index not in skipped]
-        if secrets := [label(row) for row in readable if values.is_secret(row)]:
+        if secrets := [label(row) for row in readable if is_secret(row)]:
             record.notes.append(f"These may hold the drive's password, and were not read: {', '.join(secrets)}.")
-        indexes = [row["index"] for row in readable if not values.is_secret(row)]
+        indexes = [row["index"] for row in readable if not is_secret(row)]
         self._total = len(indexes)
         for reading in self.read(indexes):
             record.readings[reading["index"]] = reading

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from decimal import Decimal
 
-from ..client import BridgeError, Client, Message
+from ..client import Client, Message
 from .record import Person, Record, label, shown
 from .values import has_codes, is_setting
 
@@ -45,7 +45,7 @@ def choose(record: Record) -> list[Message]:
         if not {"action", "motion"} & set(row.get("flags", ()))
         if has_codes(row) or not ("bits" in row or "text" in reading)
     ]
-    points = OPEN_POINTS.get(record.line["family"], ())
+    points = OPEN_POINTS.get(record.line["base"], ())
     chosen = [row for row, _ in numbers if row["index"] in doubted][:2]
     chosen += [row for row, reading in numbers if row["param"] in points and (reading["raw"] or has_codes(row))]
     queues = [[row for row, reading in numbers if fits(row, reading)] for fits in _KINDS]
@@ -97,10 +97,11 @@ def ask(client: Client, record: Record, person: Person) -> None:
         if not answer:
             continue
         answer, readings = answer[:MAX_ANSWER_CHARACTERS], [record.readings[row["index"]]]
-        try:
-            readings.append(client.request("read", drive=record.drive, index=row["index"]))
-        except BridgeError as error:
-            person.tell(f"It could not be read again, so the earlier value counts. {error.message}")
+        (again,) = client.read_many(record.drive, [row["index"]], True)
+        if "error" in again:
+            person.tell(f"It could not be read again, so the earlier value counts. {again['error']['message']}")
+        else:
+            readings.append(again)
         reading, verdict = readings[-1], agrees(row, readings, answer)
         unit = "(raw count)" if reading.get("raw_count") else reading["unit"]
         ours = reading.get("text") or shown(reading["value"], unit)

@@ -4,7 +4,8 @@ import statistics
 from collections.abc import Callable
 
 from drivebridge.drives.families import FAMILIES
-from drivebridge.drives.interface.registers import WIDTHS
+from drivebridge.drives.interface.registers import READ_FUNCTIONS, WIDTHS
+from drivebridge.drives.profile.rows import TABLE_FLAGS
 from drivebridge.naming import counted
 from drivebridge.protocols import modbus, movilink, movitrac, vabus
 
@@ -27,14 +28,16 @@ def protocol(record: Record) -> str:
     return FAMILIES[record.line["base"]].protocol
 
 
-def _own_exchanges(record: Record) -> list[Exchange]:
+def is_for_drive(record: Record, settings: tuple[int, str], request: bytes) -> bool:
     """The bridge may have spoken to other drives meanwhile."""
-    is_for, settings = _IS_FOR[protocol(record)], (record.line["baud"], record.line["format"])
-    return [
-        each
-        for each in exchanges(record.frames)
-        if len(each.request) > 1 and each.settings == settings and is_for(each.request, record.line["address"])
-    ]
+    if len(request) < 2 or settings != (record.line["baud"], record.line["format"]):
+        return False
+    return _IS_FOR[protocol(record)](request, record.line["address"])
+
+
+def read_function(row: Message) -> int:
+    table = next((table for flag, table in TABLE_FLAGS.items() if flag in row.get("flags", ())), "holding")
+    return READ_FUNCTIONS[table]
 
 
 def registers(row: Message) -> range:
@@ -45,18 +48,20 @@ def registers(row: Message) -> range:
 
 def _check_modbus_blocks(record: Record, own: list[Exchange]) -> bool | None:
     """A block that fails has an excuse if it takes in a register that fails alone too."""
-    failing = {at for index, read in record.readings.items() if "error" in read for at in registers(record.rows[index])}
-    starts = {registers(row)[0]: row for row in record.rows.values()}
-    worked: dict[range, bool] = {}
+    failed = [record.rows[index] for index, reading in record.readings.items() if "error" in reading]
+    failing = {(read_function(row), at) for row in failed for at in registers(row)}
+    starts = {(read_function(row), registers(row)[0]): row for row in record.rows.values()}
+    worked: dict[tuple[int, int, int], bool] = {}
     for each in own:
-        if each.request[1] in (modbus.READ_HOLDING, modbus.READ_INPUT):
+        if (function := each.request[1]) in (modbus.READ_HOLDING, modbus.READ_INPUT):
             start, count = modbus.unpack(each.request[2:6])
-            block = range(start, start + count)
-            if start in starts and count > len(registers(starts[start])) and failing.isdisjoint(block):
+            is_block = (function, start) in starts and count > len(registers(starts[function, start]))
+            if is_block and failing.isdisjoint((function, at) for at in range(start, start + count)):
+                block = function, start, count
                 worked[block] = worked.get(block, False) or each.request[:2] + bytes([2 * count]) in each.reply
-    for block in (block for block, did in worked.items() if not did):
-        text = f"The drive does not give the {len(block)} registers from {block[0]} on in one block."
-        record.find("blocks", text, starts[block[0]])
+    for function, start, count in (block for block, did in worked.items() if not did):
+        text = f"The drive does not give the {count} registers from {start} on in one block."
+        record.find("blocks", text, starts[function, start])
     return all(worked.values()) if worked else None
 
 
@@ -70,7 +75,8 @@ def _check_vabus_blocks(record: Record, own: list[Exchange], digits: int) -> boo
 
 def check(record: Record, before: Message, after: Message, block_digits: int) -> None:
     """`before` and `after` are the results of `stats`. `block_digits` is the size of the VABus block that was tried."""
-    own, timeout_ms = _own_exchanges(record), record.line["timeout_ms"]
+    own = [each for each in exchanges(record.frames) if is_for_drive(record, each.settings, each.request)]
+    timeout_ms = record.line["timeout_ms"]
     counts = {
         name: max(0, after["drive"][name] - before["drive"][name])
         for name in COUNTERS

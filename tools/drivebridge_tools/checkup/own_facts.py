@@ -26,6 +26,8 @@ UNITS: dict[str, tuple[int, Fraction]] = {
 FACTORS = {66: Fraction(1, 60_000), 67: Fraction(1, 60), 68: Fraction(1000, 60), 70: Fraction(60)}
 FACTORS |= {74: Fraction(3600), 75: Fraction(3_600_000), 100: Fraction(1)}
 ROUNDING = Fraction(1, 20)  # `params` rounds a scale such as 1/60.
+READS_PER_SETTING = 4  # A backup reads each setting twice, and a checkup may take twice as long.
+LEAST = 4  # This is the urgency of a question whose answer is all but known.
 
 Ask = Callable[[str, list[int]], list[Message]]
 
@@ -35,28 +37,40 @@ def _table_has(row: Message, what: str) -> object:
     return row.get(what, {"min": min, "max": max}[what](codes) if codes and what != "default" else None)
 
 
-def _is_worth_asking(row: Message, reading: Message, what: str, thorough: bool) -> bool:
-    """Each question takes as long as a value. Unless `thorough`, leave out those that the value has answered."""
+def _urgency(record: Record, row: Message, what: str) -> int | None:
+    """The lowest is asked first. None if there is nothing to compare the answer with."""
+    if what == "attributes":  # The chain rises, so it can hide an index only where the table has a gap.
+        return LEAST if "value" in record.readings.get(row["index"] + 1, ()) else 0
     if what == "scale":
-        is_quantity = bool(row["unit"]) or row.get("scale") != 1
-        return not row.get("raw_count") and (thorough or (is_quantity and "at fault t-" not in row["name"]))
-    ours = _table_has(row, what)
+        if row.get("raw_count") or "scale" not in row:
+            return None
+        return 0 if (row["unit"] or row["scale"] != 1) and "at fault t-" not in row["name"] else LEAST
+    ours, value = _table_has(row, what), record.readings[row["index"]]["value"]
     if ours is None or not is_setting(row):
-        return False
+        return None
     # A drive that holds the table's default very likely came with it, and no code is lower than 0.
-    return thorough or not (reading["value"] == ours and (what == "default" or (what == "min" and ours == 0)))
+    if value == ours and (what == "default" or (what == "min" and ours == 0)):
+        return LEAST
+    return ("max", "min", "default").index(what) + 1
 
 
 def questions(record: Record, thorough: bool) -> dict[str, list[int]]:
-    """The indexes to ask about, for each `what` of `read`."""
-    asked = {
-        what: [row["index"] for row, reading in record.values() if _is_worth_asking(row, reading, what, thorough)]
-        for what in (*WORDS, "scale")
-    }
-    answering = {row["index"] for row, _ in record.values()}
-    # The chain rises, so it can hide an index only where the table has a gap.
-    asked["attributes"] = [index for index in sorted(answering) if thorough or index + 1 not in answering]
-    return asked
+    """The indexes to ask about, for each `what` of `read`. Each question takes as long as reading a value."""
+    rows, kinds = [row for row, _ in record.values()], (*WORDS, "scale", "attributes")
+    ranked = sorted(
+        (urgency, row["index"], what)
+        for row in rows
+        for what in kinds
+        if (urgency := _urgency(record, row, what)) is not None
+    )
+    room = max(0, READS_PER_SETTING * sum(map(is_setting, rows)) - len(record.readings))
+    if not thorough and room < len(ranked):
+        record.notes.append(
+            f"To save time, the drive was asked the {room} most telling of {len(ranked)} questions about its limits, "
+            "defaults, scales and indexes. --thorough asks all."
+        )
+        del ranked[room:]
+    return {kind: [index for _, index, what in ranked if what == kind] for kind in kinds}
 
 
 def _check_scale(record: Record, row: Message, quantity: int, conversion: int) -> None:

@@ -12,7 +12,7 @@ STYLE = (
     "table{border-collapse:collapse;width:100%}"
     "th,td{text-align:left;vertical-align:top;padding:.3em .6em;border-bottom:1px solid #ccc;overflow-wrap:break-word}"
 )
-CONTENT = "It has the drive's settings and serial number, and every frame on the line. It has no token or password."
+CONTENT = "It has the drive's settings and serial number, and its frames. It has no token or password."
 TRAFFIC = {
     "requests": "Requests",
     "retries": "Retries",

@@ -7,13 +7,7 @@ from typing import Any
 from ..client import Message
 from .record import Record, label, shown
 
-_SECRET = re.compile(r"pass ?(word|code)|passwort|(access|lock|service|security) code|\bpin\b", re.IGNORECASE)
 _MISFIT = re.compile("not in that parameter's format|good checksum")
-
-
-def is_secret(row: Message) -> bool:
-    """Whether it may hold the code that locks the drive's keypad."""
-    return bool(_SECRET.search(row["name"])) or (row["group"] == "Code" and "code" in row["name"].lower())
 
 
 def is_setting(row: Message) -> bool:
