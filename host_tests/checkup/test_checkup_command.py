@@ -4,6 +4,7 @@ import io
 import json
 import signal
 import subprocess
+import time
 import zipfile
 from types import SimpleNamespace
 
@@ -11,7 +12,8 @@ import pytest
 
 from checkup_user import visit
 from drivebridge_tools import cli, traces, transports
-from drivebridge_tools.simulator.catalogue import device
+from drivebridge_tools.client import Client
+from drivebridge_tools.simulator.catalogue import PDRIVE_BUS_TIMEOUT, device
 from served import COMMAND, child_process
 
 FAN, PUMP = "delta_vfd_e:3", "pdrive:10"
@@ -74,6 +76,31 @@ def test_at_a_terminal_it_asks_five_values_and_an_early_end_loses_nothing(shell)
     results = json.loads(members("a.zip")["checkup.json"])
     assert (results["complete"], results["keypad"][0]["agrees"]) == (False, True)
     assert "The earlier file is kept" in shell.stderr
+
+
+def test_a_fault_in_the_checkup_itself_loses_no_frame(shell, monkeypatch):
+    monkeypatch.setattr("drivebridge_tools.checkup.values.check", lambda record: 1 / 0)
+    shell(f"checkup {FAN} a.zip", 2)
+    files = members("a.zip")
+    assert "ZeroDivisionError" in files["findings.html"] and "ZeroDivisionError" in shell.stderr
+    assert files["frames.tsv"].count("\tsent\t") == len(shell.here.bench.line.requests)
+
+
+def test_with_an_adapter_it_stays_while_a_drive_needs_feeding(shell, monkeypatch):
+    class Slow(Keyboard):
+        def readline(self, *_):
+            until = shell.here.bench.now + 8
+            while shell.here.bench.bridge.bus.traces and shell.here.bench.now < until:  # Tracing turns the clock.
+                time.sleep(0.01)
+            return "\n"
+
+    monkeypatch.delenv("DRIVEBRIDGE_DEVICE")
+    monkeypatch.setattr(Client, "serial", lambda *_: Client(shell.here.console))
+    monkeypatch.setattr(f"{__name__}.Keyboard", Slow)
+    shell.pump.store(PDRIVE_BUS_TIMEOUT, 50)
+    shell(f"checkup {PUMP} a.zip --serial adapter", typed="")
+    assert shell.stderr.index("Saved a.zip") < shell.stderr.index("stays until you press Enter")
+    assert not shell.pump.fault and "\tlost\t" not in members("a.zip")["frames.tsv"]
 
 
 def test_jog_takes_one_confirmed_step(shell):

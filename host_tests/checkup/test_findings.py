@@ -7,10 +7,12 @@ import pytest
 
 from checkup_user import DRIVES, Answers, found, replaying, visit
 from drivebridge.protocols import vabus
+from drivebridge_tools.bench import checkup as timing
 from drivebridge_tools.checkup import archive, keypad
 from drivebridge_tools.checkup.record import LEVELS, label
 from drivebridge_tools.simulator.catalogue import device
-from planted import ONLY_THE_KEYPAD, PLANTED, differs, reads_blocks
+from drivebridge_tools.simulator.modbus import ModbusDevice
+from planted import ONLY_THE_KEYPAD, PLANTED, differs, gains, reads_blocks
 
 # What follows from a planted mistake, and is true as well.
 CONSEQUENCES = {
@@ -57,28 +59,32 @@ def test_a_wrong_scale_that_reading_cannot_reveal_comes_out_at_the_keypad(name):
 
 
 @every_drive
-def test_an_unchanged_drive_gives_no_finding_in_time_and_is_only_read(name):
+def test_an_unchanged_drive_gives_no_finding_and_is_only_read(name):
     drive = device(name)
     with visit(drive) as here:
-        began, memory = here.bench.now, dict(drive.ram)
+        memory = dict(drive.ram)
         record = here.examine(name)
-        seconds = here.bench.now - began
         here.tracer.collect()
         on_the_line = [frame.data for frame in here.bench.line.log]
         assert (record.findings(), record.complete) == ([], True)
         assert [frame.data for frame in record.frames] == on_the_line[: len(record.frames)]
         assert len(on_the_line) - len(record.frames) <= 1  # The drive may be answering a look of the bridge's own.
+        assert archive.unpack(archive.pack(record), "a.zip").frames == record.frames
         changed = {key for key in drive.ram if drive.ram[key] != memory.get(key)}
         assert (changed - {vabus.BLOCK_DEFINITION}, drive.eeprom_writes) == (set(), 0)
-    with visit(device(name)) as here:
-        began = here.bench.now
-        here.client.request("backup", drive=name)
-        # The Delta's backup is five registers, and no checkup of its fifteen can be as quick as ten.
-        assert seconds <= max(2 * (here.bench.now - began), 1)
+
+
+@pytest.mark.parametrize("name", ["movitrac31:12", "movidrive:1", "pdrive:10", "altivar12:2"])
+def test_a_checkup_takes_the_line_for_at_most_two_backups(name):
+    """The time is virtual. A Bonfiglioli's backup is far longer, and the Delta's has only five registers."""
+    checkup, backup = (
+        timing.seconds(timing.on_the_line, work, name, True) for work in (timing.check_up, timing.back_up)
+    )
+    assert checkup <= 2 * backup
 
 
 @every_drive
-@pytest.mark.parametrize("state", ["running", "tripped with random settings"])
+@pytest.mark.parametrize("state", ["running", "tripped"])
 def test_a_drive_in_production_gives_no_finding(name, state):
     drive = device(name, commissioned=False)
     if state == "running":
@@ -88,7 +94,8 @@ def test_a_drive_in_production_gives_no_finding(name, state):
         drive.trip(drive.typical_fault)
     with visit(drive) as here:
         record = here.examine(name)
-        assert record.findings() == []
+        # The manual says that 412 has further codes up to 44, and names none of them.
+        assert found(record) == ({("code", "412")} if (name, state) == ("bonfiglioli:1", "tripped") else set())
         assert (record.status["state"] == "running") == drive.commanded == (state == "running")
 
 
@@ -100,6 +107,8 @@ def test_thorough_finds_a_default_that_the_value_hides():
         record = here.examine("movidrive:1", thorough=True)
     assert ("default", "P134") in found(record)
     assert "P077" in record.notes[0]
+    # Only the later of SEW's two manuals has these drives' highest codes.
+    assert {param for kind, param in found(record) if kind == "limit"} == {"P223", "P873", "P874", "P875"}
     assert "refused" not in {kind for kind, _ in found(record)}
 
 
@@ -124,6 +133,53 @@ def test_the_drives_password_is_never_asked_for():
         record = here.examine("pdrive:10")
     assert not any(b"\x1a\x2b" in frame.data for frame in record.frames)
     assert "F6.02" in record.notes[0] and {1143, 1146} & set(record.readings)
+
+
+@pytest.mark.parametrize(
+    ("name", "index", "others", "on_the_wire"),
+    [("pdrive:10", 1145, [1146], b"\x1a\x2b"), ("bonfiglioli:1", 27, [418, 419], b"1A2B")],
+)
+def test_what_another_client_reads_meanwhile_puts_no_password_or_neighbour_into_the_archive(
+    name, index, others, on_the_wire
+):
+    drive = device(name)
+    if index not in drive.table:
+        gains(index, like=28)(drive, None)
+    drive.store(index, 0x1A2B)
+    with visit(drive, device("movitrac31:12")) as here:
+        record, other = here.examine(name), here.bench.connect()
+        own = list(record.frames)
+        for indexes in ([index], [index, *others], [index, *others]):
+            other.ok("read", drive=name, indexes=indexes)
+        other.ok("read", drive="movitrac31:12", param="P001")
+        other.ok("read", drive=name, indexes=others[:1])
+        here.tracer.collect()
+    kept = archive.unpack(archive.pack(record), "a.zip").frames
+    assert sum(on_the_wire in frame.data for frame in record.frames) == 3
+    assert not any(on_the_wire in frame.data or frame.settings != own[0].settings for frame in kept)
+    assert (kept[: len(own)], kept[-2:]) == (own, record.frames[-2:])
+    assert "left out" in record.notes[-1]
+
+
+def test_a_profile_that_extends_a_family_is_checked_in_that_familys_way():
+    profile = b"extends,bonfiglioli\naddress,name,unit,range,access\n1598,Timer,h,0..5,rw\n1599,Service,h,0..9,rw\n"
+    with visit(device("bonfiglioli:1")) as here:
+        here.client.upload_profile("acu", profile, confirm=True)
+        record = here.examine("acu:1")
+    assert {(each["kind"], each["index"]) for each in record.findings()} == {("refused", 1598), ("range", 1599)}
+    assert (record.line["format"], record.line["timeout_ms"], record.traffic["blocks_work"]) == ("7E1", 550, True)
+
+
+def test_input_registers_are_told_from_holding_registers_at_the_same_address():
+    profile = b"address,code,name,unit,access,table\n0,A,Ramp,s,rw,holding\n0,B,Load,A,r,input\n1,C,Heat,K,r,input\n"
+    drive = ModbusDevice(5)
+    reads_blocks(lambda start, words: words[:1])(drive, None)
+    with visit(drive) as here:
+        here.client.upload_profile("mine", profile, confirm=True)
+        record = here.examine("mine:5")
+        keypad.ask(here.client, record, Answers("1001", "1000"))
+    assert {param for kind, param in found(record) if kind in ("blocks", "keypad")} == {"B"}
+    assert [(answer["param"], answer["agrees"]) for answer in record.keypad] == [("C", True), ("B", True)]
 
 
 @pytest.mark.parametrize(

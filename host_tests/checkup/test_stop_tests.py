@@ -72,6 +72,7 @@ def test_every_step_passes_and_is_recorded(name):
         assert [(step["step"], step["result"]) for step in record.jog] == [(step, "passed") for step in STEPS]
     ends = [[seen["reason"] for seen in step["seen"] if "reason" in seen] for step in record.jog]
     assert ends == [["stop"], ["stop"], ["hold_expired"], ["drive_silent"], []]
+    assert archive.unpack(archive.pack(record), "a.zip").frames == record.frames
     assert [frame.ms for frame in record.frames] == sorted(frame.ms for frame in record.frames)
 
 

@@ -4,41 +4,32 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 from unittest import mock
 
-from drivebridge_tools import exact_json
 from drivebridge_tools.checkup import examination
 from drivebridge_tools.client import Client
 from drivebridge_tools.simulator.replay import replay_line
+from drivebridge_tools.simulator.rig_console import RigConsole
 from drivebridge_tools.traces import Tracer
 from rig import Rig
 
 DRIVES = ("movitrac31:12", "movidrive:1", "pdrive:10", "bonfiglioli:1", "altivar12:2", "delta_vfd_e:3")
 
 
-class RigConsole:
-    """Like a board's console, the session outlives each client. `each_read` lets a test act while time passes."""
+class Console(RigConsole):
+    """A test can act in `each_read` while time passes, and can make the board `dead`."""
 
-    def __init__(self, bench):
-        self.bench = bench
-        self.each_read = lambda: None
-        self.dead = False
-        bench.bridge.board = "pico"
+    dead = False
+
+    def each_read(self):
+        pass
 
     def write(self, data):
         if self.dead:
             raise OSError("the board has no power")
-        self.bench.feed(data)
+        super().write(data)
 
     def read(self, timeout):
-        bench = self.bench
         self.each_read()
-        bench.spin(lambda: bench.events or bench.replies, 0.02)
-        messages = bench.events + bench.replies
-        bench.events.clear()
-        bench.replies.clear()
-        return b"".join(exact_json.dumps(message).encode() + b"\n" for message in messages)
-
-    def close(self):
-        pass
+        return super().read(timeout)
 
 
 @contextmanager
@@ -48,7 +39,7 @@ def visit(*devices, **options):
         Rig(*devices, **options) as bench,
         mock.patch("drivebridge_tools.client.time", SimpleNamespace(monotonic=lambda: bench.now)),
     ):
-        console = RigConsole(bench)
+        console = Console(bench)
         client, tracer = Client(console), Tracer()
 
         def examine(drive, thorough=False):

@@ -85,7 +85,7 @@ def _no_block_with_7200(start, words):
     return words
 
 
-def _gains(index, like):
+def gains(index, like):
     def plant(drive, line):
         drive.table = drive.table | {index: replace(drive.table[like], index=index)}
         drive.store(index, 0)
@@ -120,7 +120,7 @@ PLANTED = {
         ("limit", "P135", both(differs(8475, spans=(range(1, 4),)), holds(8475, 1))),
         ("default", "P134", both(differs(8474, default=5000), holds(8474, 5000))),
         ("scale", "P136", differs(8476, scale=Fraction(1, 100))),
-        ("unlisted", "#9001", _gains(9001, 8470)),
+        ("unlisted", "#9001", gains(9001, 8470)),
         ("echo", "", echoes),
     ),
     "pdrive:10": (

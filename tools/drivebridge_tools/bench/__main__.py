@@ -11,6 +11,7 @@ PARTS = {
     "gateway": "Modbus TCP",
     "line": "Sharing the line",
     "profiles": "Drive profiles",
+    "checkup": "A checkup beside a backup",
 }
 
 
