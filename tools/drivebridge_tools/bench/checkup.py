@@ -3,6 +3,8 @@
 import random
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from pathlib import Path
 
 from ..checkup import examination
 from ..client import Client
@@ -45,8 +47,8 @@ def on_the_line(drive: Device) -> Iterator[Timed]:
 
 
 @contextmanager
-def through_a_pico(drive: Device) -> Iterator[Timed]:
-    with VirtualPico(line=Line(drive), uf2=image.build("pico").path) as pico:
+def through_a_pico(uf2: Path, drive: Device) -> Iterator[Timed]:
+    with VirtualPico(line=Line(drive), uf2=uf2) as pico:
         pico.sleep(QUIET_START_S)
         client = Client(PicoConsole(pico), greet=PATIENCE_SECONDS)
         client.timeout = PATIENCE_SECONDS
@@ -76,7 +78,9 @@ def seconds(bridge: Bridge, work: Callable[[Client, str], None], name: str, chan
 
 
 def measure() -> Iterator[tuple[str, str, str]]:
-    for where, bridge in (("on the line", on_the_line), ("through a Pico", through_a_pico)):
+    bridges: dict[str, Bridge] = {"on the line": on_the_line}
+    bridges["through a Pico"] = partial(through_a_pico, image.build("pico").path)
+    for where, bridge in bridges.items():
         for name in DRIVES:
             checkup, backup = (seconds(bridge, work, name) for work in (check_up, back_up))
             result = f"{checkup:.1f} s, and the backup {backup:.1f} s: {checkup / backup:.2f} times"
