@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from checkup_user import replaying
+from checkup_user import Answers, replaying, visit
 from drivebridge.drives.families import SHIPPED_PROFILES
-from drivebridge_tools.checkup import archive
+from drivebridge_tools.checkup import archive, keypad
+from drivebridge_tools.simulator.catalogue import device
 from drivebridge_tools.traces import exchanges
+from planted import PLANTED
 
 CAPTURES = [path for path in sorted((Path(__file__).parents[1] / "captures").iterdir()) if path.name != "README.md"]
 LINE = ("family", "address", "baud", "format", "timeout_ms", "gap_ms")
@@ -31,11 +33,8 @@ def check_trace(recording):
                 assert drive.hear(each.request) in replies[each.request]
 
 
-@pytest.mark.parametrize("path", CAPTURES, ids=lambda path: path.name)
-def test_the_bridge_does_as_well_as_it_did(path):
-    recording = archive.load(path)
-    if not (then := recording.results):
-        return check_trace(recording)
+def check_checkup(recording):
+    then = recording.results
     family = then["drive"]["family"]
     with replaying(recording) as there:
         if recording.profile and family not in SHIPPED_PROFILES:
@@ -57,4 +56,25 @@ def test_the_bridge_does_as_well_as_it_did(path):
         if "raw" in reading and index in record.readings and index not in doubted:
             key = "value" if index in confirmed else "raw"
             assert record.readings[index].get(key) == reading[key], reading
-    return None
+
+
+@pytest.mark.parametrize("path", CAPTURES, ids=lambda path: path.name)
+def test_the_bridge_does_as_well_as_it_did(path):
+    recording = archive.load(path)
+    (check_checkup if recording.results else check_trace)(recording)
+
+
+@pytest.mark.parametrize("name", ["bonfiglioli:1", "delta_vfd_e:3"])
+def test_a_drive_with_findings_makes_a_capture_that_passes_until_a_value_changes(name):
+    with visit(device(name)) as here:
+        for _, _, plant in PLANTED[name]:
+            plant(here.bench.line.devices[0], here.bench.line)
+        record = here.examine(name)
+        asked = record.readings[keypad.choose(record)[-1]["index"]]
+        keypad.ask(here.client, record, Answers("", "", "", "", str(asked["value"])))
+    recording = archive.unpack(archive.pack(record), "a.zip")
+    check_checkup(recording)
+    check_trace(recording)
+    next(each for each in recording.results["readings"] if each["index"] == asked["index"])["value"] += 1
+    with pytest.raises(AssertionError):
+        check_checkup(recording)

@@ -32,10 +32,10 @@ def _line_of_profile(client: Client, name: str, text: str) -> Message:
     """What the profile states of its line, and the `base` family that gives the rest."""
     facts = client.request("profiles", name=name)
     stated = {key: facts[key] for key in ("baud", "format") if facts[key]}
-    reply_times = {
-        "timeout_ms": int(cells[1]) for cells in csv.reader(io.StringIO(text)) if cells[:1] == ["reply time"]
-    }
-    return stated | reply_times | {"base": facts["extends"] or "modbus"}
+    for cells in csv.reader(io.StringIO(text)):
+        if cells[:1] == ["reply time"]:
+            stated["timeout_ms"] = int(cells[1])
+    return stated | {"base": facts["extends"] or "modbus"}
 
 
 def prepare(client: Client, drive: str, date: str) -> Record:
