@@ -20,7 +20,8 @@ from drivebridge_tools.simulator.catalogue import device
 
 PHONE = {"viewport": {"width": 360, "height": 680}, "has_touch": True, "is_mobile": True}
 LAPTOP = {"viewport": {"width": 1280, "height": 760}}
-SCREENS = ("Find", "Overview", "Parameters", "Jog", "Trend", "Backups", "Changes", "Bus", "Network", "Unplug")
+SCREENS = ("All drives", "Find", "Overview", "Parameters", "Jog", "Trend", "Backups", "Changes", "Bus", "Network")
+SCREENS += ("Unplug",)
 PATIENCE_S = 60
 SHORT_RAMPS = {"movitrac31": {25: 10, 26: 10}, "pdrive": {659: 2, 660: 2}}
 STALE = re.compile(r"\bstale\b")
@@ -109,6 +110,7 @@ class User:
         self.troubles = []
         self.urls = []
         self.sent = []
+        self.refusals = []
         self._origin = link.partition("/#")[0].rstrip("/")
         self.page.on("pageerror", lambda error: self.troubles.append(error.stack or error.message))
         self.page.on("console", lambda line: "Security Policy" in line.text and self.troubles.append(line.text))
@@ -127,6 +129,7 @@ class User:
     def _follow(self, websocket):
         self._note_url(websocket.url)
         websocket.on("framesent", lambda text: self.sent.append(json.loads(text)))
+        websocket.on("framereceived", lambda text: '"forbidden"' in text and self.refusals.append(text))
 
     def requests(self, cmd):
         return [request for request in self.sent if request["cmd"] == cmd]

@@ -338,11 +338,8 @@ def test_every_screen_fits_and_has_stop_and_large_labelled_controls(at_screen):
     _, _, user = at_screen("pdrive:1", "Overview", name="W" * 24)
     for size in (PHONE, LAPTOP):
         user.page.set_viewport_size(size["viewport"])
-        for screen, ready in zip(
-            SCREENS,
-            ("Saved", "DC link", "A2.01", "Load", "A2.01", "No backups", "Nothing has", "Version", "Not from", "Yes."),
-            strict=True,
-        ):
+        signs = "No backup|Saved|DC link|A2.01|Load|A2.01|No backups|Nothing has|Version|Not from|Yes."
+        for screen, ready in zip(SCREENS, signs.split("|"), strict=True):
             user.go(screen)
             user.sees(ready)
             flawless = {"small": [], "nameless": [], "width": size["viewport"]["width"], "onTop": "stop"}

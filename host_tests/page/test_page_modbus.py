@@ -48,3 +48,26 @@ def test_a_float_a_coil_and_a_write_only_register(served, visit):
     user.tap(re.compile("^#16 Register"))
     user.field("Type").select_option("f32")
     expect(user.shown(".lane .value")).to_contain_text("230.1")
+
+
+def test_a_coil_and_a_register_of_one_address_are_two_favourites(served, visit):
+    meter = device("modbus:7")
+    meter.holding[5], meter.coils[5] = 1234, 1
+    bridge = served(meter, http=True)
+    bridge.ok("add", name="Meter", family="modbus", address=7)
+    bridge.ok("favourites", drive="Meter", add="#5")
+    user = visit(bridge.link)
+    user.go("Parameters")
+    user.sees("This device has no table.")
+    user.field("Search").fill("5")
+    user.tap(re.compile("^#5 Register"))
+    user.sees("Remove from favourites")
+    user.field("Table").select_option("coil")
+    user.tap(re.compile("Add to favourites"))
+    user.sees("Remove from favourites")
+    user.page.reload()
+    expect(user.shown(".parameter")).to_have_text([re.compile(r"^#5 1234"), re.compile(r"^#5 coil tableOn")])
+    user.shown(".parameter .item").last.click()
+    expect(user.field("Table")).to_have_value("coil")
+    user.tap(re.compile("Remove from favourites"))
+    expect(user.shown(".parameter")).to_have_text([re.compile("1234")])

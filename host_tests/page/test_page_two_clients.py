@@ -67,6 +67,7 @@ def test_the_chosen_drive_follows_a_rename_and_no_other_takes_its_place(served, 
     expect(user.shown(".lane path").first).to_have_attribute("d", line)
     expect(user.button("Resume")).to_be_visible()
 
+    other.go("Find")
     other.page.get_by_text("Add a drive by hand").click()
     other.field("Name").fill("Förderband Süd Höhe Tür")
     other.field("Family").select_option("pdrive")

@@ -1,9 +1,9 @@
 // Backups: the files on the bridge; saving, moving, comparing and restoring them.
 
 import { dateNow, dateOf, download, el, fill, joined, known, plural, setText, timeNow } from "./dom.js";
-import { familyName, lacksProfile } from "./drives.js";
-import { fileName } from "./filenames.js";
-import { http, readOnly, request } from "./link.js";
+import { familyName, fitsFile, lacksProfile } from "./drives.js";
+import { datedName, fileName } from "./filenames.js";
+import { fetchFile, readOnly, request } from "./link.js";
 import { backupOutcome, pairHeads, pairItem, restoreOutcome, settingsNotice } from "./outcomes.js";
 import { ask, attempt, button, card, checkbox, field, hint, input } from "./widgets.js";
 import { bullets, forPeople, job, notes, notice, optionsOf, problem, row, select, slot, titled } from "./widgets.js";
@@ -17,7 +17,6 @@ const MAX_FILE_BYTES = 512000;
 const VALUE_HEADING = /^\W*((set|new|neuer|param\w*|einstell)\W?)?(values?|val|werte?|setting|einstellung)\W*(new|neu|[([].*)?$/i;
 
 const kilobytes = (bytes) => `${Math.ceil(bytes / 1000)}\u00a0kB`;
-const pathOf = (file) => `/files/${encodeURIComponent(file)}`;
 
 // A comparison or a plan holds only until a drive or a file changes. Then it gives way to this.
 function outdate() {
@@ -163,9 +162,9 @@ export function backupsScreen(screen) {
     const { file, family, model, date, size, partial } = entry;
     const place = slot();
     const mark = el("div.tripped");
-    const fetchFile = attempt(place, async () => download(file, await http("GET", pathOf(file))));
+    const fetchCsv = attempt(place, async () => download(file, await fetchFile(file)));
     const fetchWorkbook = attempt(place, async () =>
-      download(file.replace(/\w+$/, "xlsx"), await asWorkbook(await http("GET", pathOf(file)))),
+      download(file.replace(/\w+$/, "xlsx"), await asWorkbook(await fetchFile(file))),
     );
     const remove = attempt(place, async () => {
       const isNeeded = Boolean(mark.textContent);
@@ -175,11 +174,11 @@ export function backupsScreen(screen) {
       await ask(place, joined([stake, `Delete ${file} from the bridge?`], " "), "Delete it");
       showFiles(await request("files", { action: "delete", file, confirm: isNeeded }));
     });
-    const fits = drive && (!family || family === drive.family);
+    const fits = drive && (!family || fitsFile(drive, family));
     const { controls, offer } = comparison(fits ? drive : null, entry, place);
     const changes = !readOnly() && row(button("Delete", remove), fits && restoration(drive, entry, place));
     const misfit = drive && !fits && hint(`This file is for a ${familyName(family)}, and does not fit ${drive.name}.`);
-    const downloads = row(button("Download", fetchFile), family && button("Download .xlsx", fetchWorkbook));
+    const downloads = row(button("Download", fetchCsv), family && button("Download .xlsx", fetchWorkbook));
     const tools = el("div.stack", misfit, downloads, changes, controls, place);
     const about = [
       el("div", model || (family && familyName(family))),
@@ -198,7 +197,7 @@ export function backupsScreen(screen) {
   // A file that is unchanged keeps its element, with whatever is open in it.
   function showFiles(result) {
     files = result.files;
-    const keys = files.map((entry) => JSON.stringify({ ...entry, way_back: null }));
+    const keys = files.map((entry) => JSON.stringify(Object.entries({ ...entry, way_back: null }).sort()));
     for (const [key, { element }] of items) {
       if (keys.includes(key)) continue;
       element.remove();
@@ -229,8 +228,7 @@ export function backupsScreen(screen) {
     const place = slot();
     const name = input({ maxlength: 44, placeholder: "name and time" });
     const onsubmit = attempt(place, async () => {
-      const time = `-${dateNow().slice(0, 16).replace(":", "").replace("T", "-")}`;
-      const file = name.value.trim() ? fileName(name.value.trim()) : fileName(drive.name, time);
+      const file = name.value.trim() ? fileName(name.value.trim()) : datedName(drive.name);
       await mayWrite(place, file);
       fill(place, backupOutcome(await job(place, "Saving", "backup", { drive: drive.name, file, date: dateNow() })));
     });

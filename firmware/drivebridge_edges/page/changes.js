@@ -1,14 +1,15 @@
 // Changes: what users have changed, the ways back, and the service report.
 
-import { dateOf, download, el, fill, joined, known, dateNow, quantity, unitOf } from "./dom.js";
+import { accept, auditCard } from "./audit.js";
+import { dateOf, download, el, fill, joined, known, dateNow, plural, quantity, unitOf } from "./dom.js";
 import { silence } from "./drives.js";
 import { fileName } from "./filenames.js";
 import { readOnly, request } from "./link.js";
 import { attempt, button, caption, card, confirmed, hint, job, named } from "./widgets.js";
-import { notes, notice, showProblem, slot, toast } from "./widgets.js";
+import { notes, notice, row, showProblem, slot, toast } from "./widgets.js";
 
-const LIST_MS = 3000;
-const VALUES_MS = 15000;
+const PAUSE_MS = 300;
+const VALUES_MS = 10000;
 const PAGE_ROWS = 16;
 const REMARKS = {
   fix: "a fix for jogging",
@@ -17,7 +18,18 @@ const REMARKS = {
   restore: "from a backup",
   persist: "until power-down",
   unsure: "not confirmed by the drive",
+  accepted: "accepted",
 };
+
+const isOpen = (change) => change.outside && !(change.accepted || change.undone || change.overtaken);
+
+// An outside change happened at some time between two audits.
+function timeOf({ outside, since, date, span_s: span }) {
+  const [from, to] = [since, date].map((each) => dateOf(each)?.slice(0, 16));
+  if (!outside) return dateOf(date);
+  const within = span && `within ${plural(Math.ceil(span / 3600), "hour")}`;
+  return from && to ? `between ${from} and ${to}` : joined([within, to && `before ${to}`], " ");
+}
 
 function valueOf(change, end) {
   return change[`${end}_text`] || (known(change[end]) ? quantity(change[end], unitOf(change)) : "unknown");
@@ -37,7 +49,7 @@ async function changedSince(drive, changes) {
     for (const { change, index, set, to } of group) {
       const value = read?.values[indexes.indexOf(index)].value;
       const held = Array.isArray(value) && set ? [value[set - 1]] : [value].flat();
-      if (known(value) && !held.includes(to)) numbers.push(change);
+      if (known(value) && !held.includes(to) && String(value) !== String(to)) numbers.push(change);
     }
   }
   return numbers;
@@ -45,19 +57,25 @@ async function changedSince(drive, changes) {
 
 function changeItem(drive, change, isOvertaken) {
   const place = slot();
+  const { outside, name } = change;
   const undo = attempt(place, async () => {
-    const result = await confirmed(place, "undo", { drive: drive.name, change: change.change, date: dateNow() }, "Undo it");
-    toast(joined([`${change.name} is ${valueOf(change, "from")} again.`, result.notes], " "));
+    const args = { drive: drive.name, change: change.change, date: dateNow() };
+    const result = await confirmed(place, "undo", args, outside ? "Put it back" : "Undo it");
+    toast(joined([`${name} is ${valueOf(change, "from")} again.`, result.notes], " "));
   });
+  const keep = attempt(place, () => accept(place, drive, change.change, change.index === null));
   const remarks = Object.keys(REMARKS).filter((key) => key in change);
   const label = el(
     "span.label",
+    outside && el("span.outside", "Changed outside the bridge"),
     caption(change),
-    el("span", `${valueOf(change, "from")} → `, el("b", valueOf(change, "to"))),
-    el("span.hint", joined([dateOf(change.date), remarks.map((key) => REMARKS[key]), isOvertaken && "changed again since"])),
+    !(outside && change.index === null) && el("span", `${valueOf(change, "from")} → `, el("b", valueOf(change, "to"))),
+    el("span.hint", joined([timeOf(change), remarks.map((key) => REMARKS[key]), isOvertaken && "changed again since"])),
   );
-  const control = change.can_undo && !isOvertaken && !readOnly() && named(`Undo ${change.name}`, button("Undo", undo));
-  return el("li.change", el("div.line", label, control), place);
+  const way = (text, onclick) => !readOnly() && named(`${text} ${name}`, button(text, onclick));
+  const back = change.can_undo && !isOvertaken && way(outside ? "Put back" : "Undo", undo);
+  if (!isOpen(change)) return el("li.change", el("div.line", label, back), place);
+  return el("li.change.open", el("div.line", label), !readOnly() && row(back, drive.audit && way("Accept", keep)), place);
 }
 
 export function reportCard(drive) {
@@ -82,26 +100,29 @@ export function reportCard(drive) {
 export function changesScreen(screen) {
   const { drive } = screen;
   const [list, trouble] = [el("div", hint("Reading…")), slot()];
-  let [shown, listed] = ["", ""];
+  let shown = "";
   let readAt = -Infinity;
+  let hasWhole = false;
+  const outdate = () => (readAt = -Infinity);
 
   async function refresh() {
+    if (performance.now() - readAt < VALUES_MS) return;
+    readAt = performance.now();
     try {
       let page = await request("changes", { drive: drive.name, limit: PAGE_ROWS });
-      const first = JSON.stringify(page);
       showProblem(trouble, null);
-      if (first === listed && performance.now() - readAt < VALUES_MS) return;
       const all = page.changes;
       while (page.next) {
         page = await request("changes", { drive: drive.name, limit: PAGE_ROWS, offset: page.next });
         all.push(...page.changes);
       }
-      const overtaken = silence.size || readOnly() ? [] : await changedSince(drive, all);
-      [listed, readAt] = [first, performance.now()];
+      const overtaken = silence.size ? [] : await changedSince(drive, all);
       // Rebuilt only on a change, or a question would vanish under a finger.
-      if (first + overtaken === shown) return;
-      shown = first + overtaken;
-      const items = all.map((change) => changeItem(drive, change, overtaken.includes(change.change)));
+      const now = JSON.stringify([all.map((change) => Object.entries(change).sort()), page.notes, overtaken]);
+      if (now === shown) return;
+      shown = now;
+      hasWhole = all.some((change) => isOpen(change) && change.index === null);
+      const items = all.map((change) => changeItem(drive, change, change.overtaken || overtaken.includes(change.change)));
       const none = hint("Nothing has been changed through this bridge.");
       fill(list, items.length ? el("ol.list", { "aria-label": "Changes" }, items) : none, notes(page));
     } catch (error) {
@@ -109,8 +130,9 @@ export function changesScreen(screen) {
     }
   }
 
-  screen.every(LIST_MS, refresh);
-  screen.follow("changes", () => screen.visible() && refresh());
-  screen.onShow(() => (listed = ""));
-  return el("div.columns", el("div.stack", card("Changes, newest first", trouble, list)), reportCard(drive));
+  screen.every(PAUSE_MS, refresh);
+  screen.follow("changes", outdate);
+  screen.onShow(outdate);
+  const tools = el("div.stack", auditCard(screen, () => hasWhole), reportCard(drive));
+  return el("div.columns", el("div.stack", card("Changes, newest first", trouble, list)), tools);
 }

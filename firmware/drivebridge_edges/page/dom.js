@@ -1,6 +1,7 @@
 // Making elements and text. Strings always become text nodes, so nothing from a drive or a file can be markup.
 
 const ICONS = {
+  drives: "M4 4h7v7H4zM13 4h7v7h-7zM4 13h7v7H4zM13 13h7v7h-7z",
   find: "M10.5 4a6.5 6.5 0 1 0 0 13a6.5 6.5 0 0 0 0-13M15.5 15.5L21 21",
   overview: "M5 19a9 9 0 1 1 14 0M12 14l4-6",
   parameters: "M3 6h18M3 12h18M3 18h18M8 3.5v5M16 9.5v5M10 15.5v5",

@@ -7,7 +7,7 @@ import { jobAtWork, jobs, optionsOf, toast } from "./widgets.js";
 
 const STATUS_MS = { watched: 250, background: 2000, failing: 1500 };
 const SHARED_MS = 240; // A status that the bridge has read for another client will do, if it is this new.
-export const OTHERS_MS = 5000;
+const OTHERS_MS = 5000;
 const FAULT_FRESH_MS = 20000;
 const STRIP_FRESH_MS = 5000;
 export const STATUS_FRESH_MS = 3000;
@@ -44,6 +44,10 @@ export const silence = new Set();
 
 export const profileOf = (family) => drives.profiles.find(({ name }) => name === family);
 export const lacksProfile = (drive) => Boolean(drive && drives.edition && !FAMILIES[drive.family] && !profileOf(drive.family));
+// The family whose drives a profile describes.
+export const baseOf = (family) => (FAMILIES[family] ? family : (profileOf(family)?.extends ?? "modbus"));
+export const fitsFile = (drive, family) => [drive.family, profileOf(drive.family)?.extends].includes(family);
+export const hasStatus = ({ family }) => (FAMILIES[family] ? family !== "modbus" : Boolean(profileOf(family)?.can.includes("status")));
 export const familyName = (family) => FAMILIES[family] ?? profileOf(family)?.title ?? family;
 export const profileOptions = () =>
   drives.profiles.map(({ name, title, shipped }) => [name, shipped || title === name ? title : `${name}: ${title}`]);
@@ -73,26 +77,14 @@ export function noteFault(drive, fault) {
   emit("faults");
 }
 
-const timeoutKey = (drive) => `own timeout ${placeOf(drive)}`;
-
-// A drive with its own bus timeout trips once it has been looked at and then left alone, so it is asked only if chosen.
-// `unknownToo`: also those of which this browser does not know that yet.
-export async function lookAtOthers(unknownToo, those = drives.saved ?? []) {
-  for (const drive of those) {
-    const hasTimeout = recall(timeoutKey(drive));
-    const mayAsk = drive.record || hasTimeout === "no" || (unknownToo && !hasTimeout);
+// A look arms a drive's own bus timeout, so only those are asked that have been asked before.
+async function lookAtTripped() {
+  for (const drive of drives.saved.filter(faultOf)) {
     if (silence.size || jobAtWork() || jobs.elsewhere || drives.status?.held) return;
-    if (drive.name === drives.chosen?.name || drive.family === "modbus" || !mayAsk) continue;
+    if (drive.name === drives.chosen?.name) continue;
     const status = await request("status", { drive: drive.name, max_age_ms: OTHERS_MS }).catch(() => null);
-    if (status) takeStatus(drive, status);
-    else noteFault(drive, null);
+    noteFault(drive, status?.fault);
   }
-}
-
-function takeStatus(drive, status) {
-  const hasTimeout = status.own_timeout ? "yes" : "no";
-  if (!status.held && hasTimeout !== recall(timeoutKey(drive))) remember(timeoutKey(drive), hasTimeout);
-  noteFault(drive, status.fault);
 }
 
 function listChoices() {
@@ -103,14 +95,23 @@ function listChoices() {
   byId("drive-choice").value = chosen?.name ?? "No drive";
 }
 
+// A board's keys come in any order.
+export const textOf = (drive) => JSON.stringify(Object.entries(drive ?? {}).sort());
+
 export function choose(drive) {
-  if (JSON.stringify(drive) !== JSON.stringify(drives.chosen)) {
+  if (textOf(drive) !== textOf(drives.chosen)) {
     Object.assign(drives, { chosen: drive, status: null, error: null });
     if (drive) remember("drive", joined([placeOf(drive), drive.name], ":"));
   }
   listChoices();
   showState();
   emit("drives");
+}
+
+export function openDrive(drive, screen = "overview") {
+  if (jobAtWork()) return toast("A job is at work. Wait for it, or cancel it.");
+  choose(drive);
+  location.hash = screen;
 }
 
 // The drive that this browser chose last, under whatever name it has now. No other takes its place unasked.
@@ -132,6 +133,13 @@ export function takeList(result, wanted) {
   drives.saved = result.drives;
   const all = drives.chosen?.unsaved ? [...drives.saved, drives.chosen] : drives.saved;
   choose(all.find(({ name }) => name === wanted) ?? chosenBefore(all));
+}
+
+// The bridge keeps the options that are not named, also those that another client has just set.
+export async function changeOptions({ name, family, address }, options) {
+  const result = await request("add", { name, family, address, ...options });
+  takeList(result);
+  return result;
 }
 
 export function refreshList() {
@@ -169,8 +177,7 @@ async function askStatus() {
   );
   if (drive.name !== drives.chosen?.name || outcome.error?.code === "offline") return;
   Object.assign(drives, outcome);
-  if (outcome.status) takeStatus(drive, outcome.status);
-  else noteFault(drive, null);
+  noteFault(drive, outcome.status?.fault);
   showState();
   emit("status");
 }
@@ -182,13 +189,13 @@ export function followDrives() {
     askStatus,
   );
   on("link", (state) => state === "online" || document.querySelectorAll(".live").forEach(markStale));
-  follow("drives", () => refreshList().then(() => lookAtOthers(false)));
+  follow("drives", refreshList);
   on("link", (state) => state === "online" && refreshProfiles(false).catch(() => {}));
   on("changed", ({ what }) => what === "profiles" && refreshProfiles(true).catch(() => {}));
   poll(
     () => drives.saved?.some(faultOf),
     () => OTHERS_MS,
-    () => lookAtOthers(false, drives.saved.filter(faultOf)),
+    lookAtTripped,
   );
   byId("drive-choice").addEventListener("change", ({ target }) => takeList({ drives: drives.saved }, target.value));
 }

@@ -64,7 +64,7 @@ function valueControls(parameter) {
   return { control, aids: [choices.length > 0 && field("Named values", named), bits] };
 }
 
-function form(drive, parameter, onValue) {
+function form(drive, parameter, tell) {
   const { control, aids } = valueControls(parameter);
   const flags = parameter.flags ?? [];
   const writable = parameter.access !== "r" && !flags.includes("motion") && !readOnly();
@@ -75,10 +75,12 @@ function form(drive, parameter, onValue) {
   const dataSets = field("Data set", dataSet);
   dataSets.hidden = !flags.includes("sets");
   const unverified = checkbox("Do not read it back");
-  const register = registerChoice(drive, () => {
+  const reread = () => {
     fill(place);
     read();
-  });
+  };
+  const register = registerChoice(drive, reread, parameter.table);
+  const onValue = (result) => tell({ ...result, ...register?.args() });
   const target = () => ({ drive: drive.name, index: parameter.index, ...register?.args() });
   let edited = false;
   let stopFollowing = null;
@@ -87,7 +89,8 @@ function form(drive, parameter, onValue) {
   function keepWhile(raw, said) {
     function check(now) {
       if (!said.isConnected) return stopFollowing();
-      if (now.drive !== drive.name || now.index !== parameter.index || String(now.raw) === String(raw)) return;
+      const isOwn = now.drive === drive.name && now.index === parameter.index && (!register || now.table === target().table);
+      if (!isOwn || String(now.raw) === String(raw)) return;
       said.remove();
       if (!edited) read();
     }
@@ -181,14 +184,14 @@ function form(drive, parameter, onValue) {
   );
 }
 
-// `onValue` gets each value that the drive gives.
+// `onValue` gets each value that the drive gives, and from a plain Modbus device its `table` too.
 export function editor(drive, brief, onValue) {
   const element = el("div.editor", hint("Reading…"));
   const args = { drive: drive.name, index: brief.index };
   const full = brief.unlisted ? Promise.resolve({ params: [brief] }) : request("params", args);
   full.then(
     ({ params }) => {
-      fill(element, form(drive, params[0], onValue));
+      fill(element, form(drive, { table: brief.table, ...params[0] }, onValue));
       element.parentNode?.scrollIntoView({ block: "nearest" });
     },
     (error) => fill(element, problem(error)),

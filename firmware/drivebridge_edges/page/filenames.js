@@ -1,5 +1,7 @@
 // Names for files on the bridge, which takes plain letters alone. The rules are those of naming.py.
 
+import { dateNow } from "./dom.js";
+
 const MAX_STEM = 44;
 const SPELT_OUT = { Ä: "Ae", Ö: "Oe", Ü: "Ue", ä: "ae", ö: "oe", ü: "ue", ß: "ss", Æ: "Ae", æ: "ae", Œ: "Oe", œ: "oe" };
 
@@ -23,3 +25,5 @@ export function fileName(text, tail = "") {
   const checksum = (crc32(new TextEncoder().encode(name)) & 0xffff).toString(16).padStart(4, "0");
   return `${plain.slice(0, room - 5) || "name"}-${checksum}${tail}.csv`;
 }
+
+export const datedName = (text) => fileName(text, `-${dateNow().slice(0, 16).replace(":", "").replace("T", "-")}`);

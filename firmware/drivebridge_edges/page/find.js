@@ -1,14 +1,13 @@
 // Find: scan the line, pick a drive and name it.
 
 import { el, fill, joined, plural } from "./dom.js";
-import { choose, drives, familyName, familyOptions, formatOptions, lineOf } from "./drives.js";
-import { faultOf, lookAtOthers, noteFault, OTHERS_MS } from "./drives.js";
-import { lacksProfile, profileOptions, silence, takeList } from "./drives.js";
+import { baseOf, drives, familyName, familyOptions, faultOf, formatOptions, lacksProfile, lineOf } from "./drives.js";
+import { noteFault, openDrive, profileOptions, silence, takeList } from "./drives.js";
 import { readOnly, request, tell } from "./link.js";
 import { leftBehind } from "./leaving.js";
 import { profilesCard } from "./profiles.js";
 import { ask, attempt, button, card, checkbox, empty, field, iconButton, optionsOf } from "./widgets.js";
-import { bullets, forPeople, input, job, jobAtWork, notes, notice, row, select, slot, titled, toast } from "./widgets.js";
+import { bullets, forPeople, input, job, notes, notice, problem, row, select, slot, titled } from "./widgets.js";
 
 const FIRST_STEPS = [
   "Wire the bridge's A, B and ground to the drive's RS-485 terminals.",
@@ -16,36 +15,32 @@ const FIRST_STEPS = [
   "Scan. It only reads, and needs no protocol, address or baud rate.",
 ];
 
-const sameDrive = (one, other) => one.family === other.family && one.address === other.address;
-const isModbus = ({ family }) => family === "modbus" || profileOptions().some(([name]) => name === family);
+// A profile is a way to speak to a drive, and makes it no other.
+const sameDrive = (one, other) => baseOf(one.family) === baseOf(other.family) && one.address === other.address;
 const savedAs = (drive) => drives.saved.find((saved) => sameDrive(saved, drive));
 
-function open(drive) {
-  if (jobAtWork()) return toast("A job is at work. Wait for it, or cancel it.");
-  choose(drive);
-  location.hash = "overview";
-}
-
-// `shownName` is the name that the user saw this drive saved under, if any.
+// `shownName` is the name that the user saw this drive saved under, if any. Gives the saved drives.
 async function save(place, drive, shownName) {
   const taken = drives.saved.find(({ name }) => name.toLowerCase() === drive.name.toLowerCase());
-  const getsProfile = taken?.address === drive.address && isModbus(taken) && isModbus(drive);
-  if (taken && !sameDrive(taken, drive) && !getsProfile) {
-    await ask(place, joined([await leftBehind(taken), `${taken.name} is the name of the ${familyName(taken.family)} at ${lineOf(taken)}.`], " "), "Replace it");
+  if (taken && !sameDrive(taken, drive)) {
+    const holder = `${taken.name} is the name of the ${familyName(taken.family)} at ${lineOf(taken)}.`;
+    await ask(place, joined([await leftBehind(taken), holder], " "), "Replace it");
   }
-  const there = savedAs(drive);
-  if (there && there !== taken && there.name !== shownName) {
-    await ask(place, `The drive at this address is saved as ${there.name}. Call it ${drive.name} from now on?`, "Rename it");
+  const before = taken && sameDrive(taken, drive) ? taken : savedAs(drive);
+  const isRenamed = before && before !== taken;
+  if (isRenamed && before.name !== shownName) {
+    await ask(place, `The drive at this address is saved as ${before.name}. Call it ${drive.name} from now on?`, "Rename it");
   }
-  // What Modbus TCP and MQTT rely on stays with the drive. A unit can move only once its former entry has gone.
-  const before = drives.saved.find((other) => sameDrive(other, drive)) ?? (getsProfile ? taken : {});
-  const kept = { unit: before.unit, indexes: before.indexes, record: before.record, ...(before.family === drive.family && { params: before.params }) };
-  let result = await request("add", { ...kept, ...drive, ...(before !== taken && { unit: undefined }) });
-  // Another name for a saved drive renames it.
-  const former = result.drives.find((other) => sameDrive(other, drive) && other.name !== drive.name);
-  if (former) result = await request("remove", { name: former.name });
-  if (before !== taken && kept.unit) result = await request("add", { ...kept, ...drive });
-  takeList(result, drive.name);
+  // Its options stay with the drive. A unit can move only once its former entry has gone.
+  const line = { ...before, ...(before?.family !== drive.family && { params: undefined }), ...drive };
+  let result = await request("add", { ...line, ...(isRenamed && { unit: undefined }) });
+  if (isRenamed) result = await request("remove", { name: before.name });
+  if (isRenamed && line.unit) result = await request("add", line);
+  return result;
+}
+
+async function saveAndOpen(place, drive, shownName) {
+  takeList(await save(place, drive, shownName), drive.name);
   location.hash = "overview";
 }
 
@@ -58,7 +53,7 @@ function savedItem(drive) {
     await ask(place, joined([await leftBehind(drive), question], " "), "Forget");
     takeList(await request("remove", { name: drive.name }));
   });
-  const pick = button(titled(drive.name, joined([familyName(drive.family), lacksProfile(drive) && "profile removed", lineOf(drive)])), () => open(drive), "item");
+  const pick = button(titled(drive.name, joined([familyName(drive.family), lacksProfile(drive) && "profile removed", lineOf(drive)])), () => openDrive(drive), "item");
   pick.firstChild.append(trippedMark(faultOf(drive)) ?? "");
   pick.setAttribute("aria-current", drive.name === drives.chosen?.name);
   return el("li", el("div.line", pick, !readOnly() && iconButton("close", `Forget ${drive.name}`, forget)), place);
@@ -77,24 +72,35 @@ function familyChoice(screen, options, chosen) {
   return choice;
 }
 
+// Gives the `element`, and `keep()`, which saves the drive as its form has it and says whether that worked.
 function foundItem(screen, drive, endScan) {
   const { address, baud, format, model } = drive;
   const place = slot();
+  const earlier = savedAs(drive);
   // No register proves what a plain Modbus device is, so the user says it.
-  const unnamed = drive.family === "modbus" && profileOptions().length > 0;
-  const sameDevice = (each) => unnamed && each.address === address && isModbus(each);
-  const earlier = savedAs(drive) ?? drives.saved.find(sameDevice);
-  const options = () => [["modbus", "None: plain registers"], ...profileOptions()];
-  const profile = unnamed && familyChoice(screen, options, earlier?.family);
+  const options = () => [["modbus", "None: plain registers"], ...profileOptions().filter(([each]) => baseOf(each) === "modbus")];
+  const profile = drive.family === "modbus" && familyChoice(screen, options, earlier?.family);
   const name = input({ required: true, maxlength: 24, value: earlier?.name ?? `${drive.family}-${address}` });
+  const entered = () => ({ name: name.value.trim(), family: profile ? profile.value : (earlier ?? drive).family, address, baud, format });
   const onsubmit = attempt(place, async () => {
-    const family = profile ? profile.value : drive.family;
-    const unsaved = { name: `${family}:${address}`, family, address, unsaved: true };
+    const { family } = entered();
     await endScan();
-    if (readOnly()) return open(savedAs(unsaved) ?? unsaved);
-    // What the user has set for a slow drive is not for a scan to forget.
-    await save(place, { ...earlier, name: name.value.trim(), family, address, baud, format }, earlier?.name);
+    if (readOnly()) return openDrive(earlier ?? { name: `${family}:${address}`, family, address, unsaved: true });
+    await saveAndOpen(place, entered(), earlier?.name);
   });
+
+  async function keep() {
+    try {
+      fill(place);
+      if (!name.value.trim()) throw new Error("Give this drive a name.");
+      takeList(await save(place, entered(), earlier?.name));
+      return true;
+    } catch (error) {
+      fill(place, error.code === "declined" ? notice("warn", "Not saved.") : problem(error));
+      return false;
+    }
+  }
+
   const title = titled(model ?? familyName(drive.family), joined([model && familyName(drive.family), lineOf(drive)]));
   const mark = el("span");
   const showMark = () => fill(mark, trippedMark(faultOf(drive)));
@@ -103,14 +109,15 @@ function foundItem(screen, drive, endScan) {
   showMark();
   screen.on("faults", showMark);
   const controls = row(!readOnly() && field("Name", name), el("button.primary", "Use"));
-  return el("li", el("form.found", { onsubmit }, title, profile && field("Profile", profile), controls, place));
+  const form = el("form.found", { onsubmit }, title, profile && field("Profile", profile), controls, place);
+  return { element: el("li", form), drive, keep };
 }
 
 function scanner(screen, onStart) {
-  const place = slot();
+  const [place, outcome] = [slot(), slot()];
   const list = el("ul.list", { "aria-label": "Drives found" });
   const deep = checkbox("Deep scan: every address, rate and format. Slow.");
-  const seen = new Set();
+  const seen = new Map();
   let scanning = null;
 
   async function endScan() {
@@ -120,15 +127,29 @@ function scanner(screen, onStart) {
 
   function add(drive) {
     const key = JSON.stringify([drive.family, drive.address, drive.baud, drive.format]);
-    if (!seen.has(key)) list.append(foundItem(screen, drive, endScan));
-    seen.add(key);
+    if (seen.has(key)) return;
+    seen.set(key, foundItem(screen, drive, endScan));
+    list.append(seen.get(key).element);
   }
+
+  // Where one address has answered at two line settings, only the user can tell which is meant.
+  const saveAll = attempt(outcome, async () => {
+    const found = [...seen.values()];
+    const clear = found.filter((item) => !found.some((other) => other !== item && sameDrive(other.drive, item.drive)));
+    let saved = 0;
+    for (const item of clear) saved += await item.keep();
+    const doubt = clear.length < found.length && "An address that is listed twice is left out: tap Use on the right one.";
+    if (saved === found.length) location.hash = "drives";
+    else fill(outcome, notice("warn", joined([`Saved ${saved} of ${plural(found.length, "drive")}.`, doubt], " ")));
+  });
+  const all = Object.assign(button("Save all", saveAll, "primary"), { hidden: true });
 
   const scan = attempt(place, async () => {
     seen.clear();
     fill(list);
+    fill(outcome);
     silence.add("scan");
-    controls.hidden = true;
+    controls.hidden = all.hidden = true;
     onStart();
     try {
       scanning = job(place, "Scanning", "scan", { faults: true, deep: deep.box.checked });
@@ -141,11 +162,12 @@ function scanner(screen, onStart) {
       scanning = null;
       silence.delete("scan");
       controls.hidden = false;
+      all.hidden = seen.size < 2 || readOnly();
     }
   });
   const controls = el("div.stack", button("Scan the line", scan, "primary"), deep);
   screen.on("found", (event) => add(event.drive));
-  return card("Scan", controls, place, list);
+  return card("Scan", controls, place, list, all, outcome);
 }
 
 function byHandCard(screen) {
@@ -165,7 +187,7 @@ function byHandCard(screen) {
       const text = control.value.trim();
       if (text) drive[key] = control.pattern ? Number(text) : text;
     }
-    return save(place, drive);
+    return saveAndOpen(place, drive);
   });
   const fields = el(
     "div.fields",
@@ -198,7 +220,6 @@ export function findScreen(screen) {
 
   screen.on("drives", showSaved);
   screen.on("faults", showSaved);
-  screen.every(OTHERS_MS, () => lookAtOthers(true));
   showSaved();
   const ways = [scanner(screen, makeRoom), !readOnly() && byHandCard(screen), profilesCard(screen)];
   return el("div.columns", saved, el("div.stack", ways));

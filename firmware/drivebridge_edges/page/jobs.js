@@ -13,6 +13,7 @@ const TITLES = {
   restore: "Comparing",
   report: "Reading",
   profile: "Checking",
+  audit: "Auditing",
 };
 
 function titleOf({ cmd, confirm, drive, file, name }) {

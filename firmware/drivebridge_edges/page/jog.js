@@ -218,7 +218,8 @@ export function jogScreen(screen) {
   });
   screen.on("link", () => release(failure("offline", "The link was lost, so the jog has ended.")));
 
-  if (readOnly()) setText(phase, "The network is read-only: it can look, and stop.");
+  setpoint.element.disabled = readOnly();
+  if (readOnly()) setText(phase, "From here you can look and stop, but not jog.");
   const pads = el("div.pads", newPad("reverse", "Reverse", -1), newPad("forward", "Forward", 1));
   const controls = el("div.stack", setpoint.element, pads, phase, outcome, hint(NO_SAFETY));
   return el("div.columns", el("div.stack", display(screen, ["rpm", "current_a", "current_percent"])), controls);

@@ -21,7 +21,7 @@ let lastSent = 0;
 let lastHeard = 0;
 let probedAt = null;
 
-// Listen to the bridge's events by name, or to the page's own: "link", "drives", "status", "screen" and "route".
+// Listen to the bridge's events by name, or to the page's own: "link", "drives", "status", "screen", "route" and others.
 export function on(name, listener) {
   if (!listeners.has(name)) listeners.set(name, new Set());
   listeners.get(name).add(listener);
@@ -81,6 +81,8 @@ export async function http(method, path, body, timeoutMs = FILE_TIMEOUT_MS) {
     .catch(() => ({}));
   throw failure(error?.code, error?.message ?? `The bridge answered with HTTP status ${response.status}.`);
 }
+
+export const fetchFile = (file) => http("GET", `/files/${encodeURIComponent(file)}`);
 
 function receive({ data }) {
   lastHeard = performance.now();
@@ -157,6 +159,13 @@ function checkPulse() {
   }
 }
 
+// What this client may do is settled at its login, so it logs in again once that has changed.
+async function checkRights() {
+  const hello = await request("hello").catch(() => null);
+  if (hello && hello.read_only !== link.hello.read_only) connect();
+}
+
+on("changed", ({ what }) => what === "config" && checkRights());
 setInterval(checkPulse, 500);
 document.addEventListener("visibilitychange", () => {
   if (!document.hidden && !socket && link.state === "connecting") connect();

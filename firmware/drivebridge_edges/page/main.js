@@ -1,10 +1,11 @@
 // The frame: tabs, which screen is shown, the token, and the colours.
 
+import { followAudits } from "./audit.js";
 import { backupsScreen } from "./backups.js";
 import { busScreen } from "./bus.js";
 import { changesScreen } from "./changes.js";
 import { byId, el, fill, icon, recall, remember, setText } from "./dom.js";
-import { drives, followDrives, lacksProfile, profileOf } from "./drives.js";
+import { drives, followDrives, hasStatus, lacksProfile, profileOf } from "./drives.js";
 import { findScreen } from "./find.js";
 import { followJobs } from "./jobs.js";
 import { jogScreen } from "./jog.js";
@@ -13,6 +14,7 @@ import { connect, emit, follow, link, on, poll, readOnly } from "./link.js";
 import { networkScreen } from "./network.js";
 import { overviewScreen } from "./overview.js";
 import { parametersScreen } from "./parameters.js";
+import { rosterScreen } from "./roster.js";
 import { armStop } from "./stop.js";
 import { trendScreen } from "./trend.js";
 import { button, empty, field, hint, input, notice, titled, toast } from "./widgets.js";
@@ -21,6 +23,7 @@ import { button, empty, field, hint, input, notice, titled, toast } from "./widg
 // `drive`: it is built anew for another drive, and "needs" one or merely "uses" it.
 // `more`: a phone has no tab for it, and lists it under More with these words.
 const SCREENS = {
+  drives: { title: "All drives", short: "Drives", build: rosterScreen },
   find: { title: "Find", build: findScreen },
   overview: { title: "Overview", build: overviewScreen, drive: "needs", showsStatus: true },
   parameters: { title: "Parameters", short: "Params", build: parametersScreen, drive: "needs" },
@@ -51,14 +54,14 @@ function detour(name) {
   const way = (label, to) => button(label, () => (location.hash = to), "primary");
   if (drive === "needs" && !drives.chosen) {
     const advice = hint("Choose the drive that you want to work on, or scan the line for it.");
-    return empty(name, "No drive chosen", advice, way("Find a drive", "find"));
+    return empty(name, "No drive chosen", advice, drives.saved.length ? way("Choose a drive", "drives") : way("Find a drive", "find"));
   }
   if (drive === "needs" && lacksProfile(drives.chosen)) {
     const advice = hint(`${drives.chosen.name} needs the profile ${drives.chosen.family}. Add it under Drive profiles.`);
     return empty(name, "Its profile has been removed", advice, way("Open Find", "find"));
   }
   const profile = showsStatus && profileOf(drives.chosen.family);
-  if (showsStatus && (drives.chosen.family === "modbus" || (profile && !profile.can.includes("status")))) {
+  if (showsStatus && !hasStatus(drives.chosen)) {
     const advice = hint(`${profile ? "A plain list of registers" : "A plain Modbus device"} has no status and no jog.`);
     return empty(name, "Registers only", advice, way("Open registers", "parameters"));
   }
@@ -116,7 +119,7 @@ function takeRoute() {
   if (link.state === "locked" || !drives.saved) return [null];
   const [, wanted, argument] = location.hash.match(/^#(\w+)(?:\/(.*))?$/) ?? [];
   const isScreen = Object.keys(SCREENS).includes(wanted);
-  const name = isScreen ? wanted : drives.chosen ? "overview" : "find";
+  const name = isScreen ? wanted : drives.saved.length > 1 ? "drives" : drives.chosen ? "overview" : "find";
   if (location.hash !== `#${name}`) history.replaceState(null, "", `#${name}`);
   return [name, isScreen && decoded(argument)];
 }
@@ -170,6 +173,7 @@ function showLink(state) {
   document.body.dataset.link = state;
   setText(byId("link-state"), wasOnline ? `No link to the bridge. ${link.refusal || "Reconnecting…"}` : "");
   byId("read-only").hidden = !readOnly();
+  setText(byId("read-only"), link.hello?.view_only ? "View only" : "Read-only");
   fill(gate, state === "locked" ? tokenForm() : empty("bus", "Connecting…", hint(advice)));
   if (state === "online" && link.hello.notes?.length) toast(link.hello.notes.join(" "));
   show();
@@ -209,6 +213,7 @@ byId("screens").append(gate);
 followTheme();
 followDrives();
 followJobs();
+followAudits();
 armStop();
 remindOfFixes();
 on("link", showLink);

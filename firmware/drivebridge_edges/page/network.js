@@ -40,6 +40,22 @@ function wifiCard(settings) {
   return card("Join a Wi-Fi network", hint("Do this last."), button("Look for networks", look), found, form);
 }
 
+function viewCard() {
+  const place = slot();
+  const token = input({ minlength: 16, maxlength: 64, placeholder: "made by chance" });
+  const byChance = () => [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
+  const onsubmit = attempt(place, async () => {
+    const value = token.value.trim() || byChance();
+    await ask(place, "Whoever uses the present view token is locked out.", "Replace it");
+    await request("config", { view_token: value });
+    token.value = "";
+    const address = el("code", `${location.origin}/#token=${encodeURIComponent(value)}`);
+    fill(place, notice("note", "Copy this link now: it is not shown again. On another network, put the bridge's address there in it.", address));
+  });
+  const form = el("form.stack", { onsubmit }, field("New view token", token), el("button.plain", "Set the view token"), place);
+  return card("Let others look", hint("The view token can look and stop, and nothing else."), form);
+}
+
 function servicesCard(settings, state) {
   const place = slot();
   const modbus = select(MODBUS_TCP);
@@ -119,12 +135,13 @@ export function networkScreen(screen) {
   async function readSettings() {
     settings = await request("config");
     if (services) return services.take(settings);
+    if (link.hello.view_only) return fill(forms, hint("The view token cannot set the bridge up."));
     if (readOnly()) return fill(forms, hint("The network is read-only. Set the bridge up over USB, with drivebridge config."));
     if (!link.hello.on_access_point) {
       return fill(forms, hint("Not from this network: join the bridge's own Wi-Fi to set it up here, or use drivebridge config over USB."));
     }
     services = servicesCard(settings, state);
-    fill(forms, services.element, wifiCard(settings));
+    fill(forms, services.element, el("div.stack", viewCard(), wifiCard(settings)));
   }
 
   async function refresh() {

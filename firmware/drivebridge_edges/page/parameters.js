@@ -25,6 +25,9 @@ export function parametersScreen(screen) {
   const unlisted = el("div.table");
   const [starred, common, best] = [el("div.table"), el("div.table"), el("div.table")];
   const listed = [];
+  const isPlain = drive.family === "modbus";
+  // Coil 5 is not register 5.
+  const keyOf = (row) => `${isPlain ? row.table : ""} ${row.index}`;
   const groups = new Map();
   const items = new Map();
   const onScreen = new Map();
@@ -53,22 +56,33 @@ export function parametersScreen(screen) {
     const previous = opened;
     previous?.head.setAttribute("aria-expanded", "false");
     previous?.head.nextSibling.remove();
+    if (previous && isPlain) previous.readAt = -Infinity;
     opened = item === previous ? null : item;
     if (!opened) return;
     item.head.setAttribute("aria-expanded", "true");
-    const form = editor(drive, item.row, (result) => showValue(item, result));
-    item.element.append(el("div", form, marked && !readOnly() && favouriteButton(item.row.index)));
+    const star = marked && !readOnly() && favouriteButton(item.row);
+    const form = editor(drive, item.row, (result) => {
+      showValue(item, result);
+      if (star) star.take(result.table);
+    });
+    item.element.append(el("div", form, star?.element));
   }
 
-  function favouriteButton(index) {
-    const label = () => (marked.includes(index) ? "★ Remove from favourites" : "☆ Add to favourites");
+  // `take` tells it which of a plain device's tables the editor shows.
+  function favouriteButton({ index, table = "holding" }) {
+    const isMarked = () => marked.includes(keyOf({ index, table }));
+    const label = () => (isMarked() ? "★ Remove from favourites" : "☆ Add to favourites");
     const place = slot();
     const change = attempt(place, async () => {
-      await showFavourites({ [marked.includes(index) ? "remove" : "add"]: `#${index}` });
+      await showFavourites({ [isMarked() ? "remove" : "add"]: `#${index}`, ...(isPlain && { table }) });
       setText(star, label());
     });
     const star = button(label(), change, "quiet");
-    return el("div.favourite", star, place);
+    function take(shown) {
+      table = shown ?? table;
+      setText(star, label());
+    }
+    return { element: el("div.favourite", star, place), take };
   }
 
   function follow(item) {
@@ -92,7 +106,7 @@ export function parametersScreen(screen) {
   async function showFavourites(change) {
     const rows = await favourites(drive.family, change);
     const before = String(marked);
-    marked = rows.map(({ index }) => index);
+    marked = rows.map(keyOf);
     if (String(marked) !== before) showRows(starred, "Favourites", rows);
   }
 
@@ -187,14 +201,16 @@ export function parametersScreen(screen) {
   async function readValues() {
     if (silence.size) return;
     const now = performance.now();
-    const due = [...onScreen]
+    const waiting = [...onScreen]
       .filter(([item, since]) => now - since > SETTLE_MS && now - item.readAt > REREAD_MS[item.row.access])
       .map(([item]) => item)
-      .sort((one, other) => one.readAt - other.readAt || 0)
-      .slice(0, drives.error ? 1 : READ_AT_ONCE);
-    if (!due.length) return;
+      .filter((item) => !(isPlain && item === opened)) // Its editor may show it as another type.
+      .sort((one, other) => one.readAt - other.readAt || 0);
+    if (!waiting.length) return;
+    const where = isPlain && { table: waiting[0].row.table };
+    const due = waiting.filter(({ row }) => !where || row.table === where.table).slice(0, drives.error ? 1 : READ_AT_ONCE);
     try {
-      const { values } = await request("read", { drive: drive.name, indexes: due.map(({ row }) => row.index) });
+      const { values } = await request("read", { drive: drive.name, indexes: due.map(({ row }) => row.index), ...where });
       due.forEach((item, at) => showValue(item, values[at]));
       fill(trouble);
     } catch (error) {

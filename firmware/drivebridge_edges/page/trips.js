@@ -3,7 +3,7 @@
 import { coded } from "./advice.js";
 import { graph, trace } from "./display.js";
 import { dateOf, el, figure, fill, joined, known, quantity } from "./dom.js";
-import { takeList } from "./drives.js";
+import { changeOptions } from "./drives.js";
 import { readOnly, request } from "./link.js";
 import { ask, attempt, button, card, hint, notes, problem, slot } from "./widgets.js";
 
@@ -86,7 +86,7 @@ export function recorder(screen) {
 
   const toggle = attempt(place, async () => {
     if (!drive.record) await ask(place, SWITCHING_ON, "Record trips");
-    takeList(await request("add", { ...drive, record: !drive.record }));
+    await changeOptions(drive, { record: !drive.record });
   });
   screen.every(LIST_MS, refresh);
   const state = joined([drive.record ? "On." : "Off.", "It keeps the 30 s before each trip."], " ");

@@ -13,18 +13,18 @@ const TYPE = "application/vnd.openxmlformats-";
 const shorts = (...numbers) => Uint16Array.from(numbers);
 const longs = (...numbers) => Uint32Array.from(numbers);
 
-// The files are stored as they are, and dated 1980-01-01.
-function zip(files) {
+// Each file is a name with its text or bytes. They are stored as they are, and dated 1980-01-01.
+export function zip(files, type = `${TYPE}officedocument.spreadsheetml.sheet`) {
   const [content, directory] = [[], []];
   for (const [name, text] of files) {
-    const data = new TextEncoder().encode(text);
+    const data = typeof text === "string" ? new TextEncoder().encode(text) : text;
     const head = [shorts(20, 0, 0, 0, 33), longs(crc32(data), data.length, data.length), shorts(name.length, 0)];
     directory.push("PK\x01\x02", shorts(20), ...head, shorts(0, 0, 0), longs(0, new Blob(content).size), name);
     content.push("PK\x03\x04", ...head, name, data);
   }
   const places = longs(new Blob(directory).size, new Blob(content).size);
   const end = ["PK\x05\x06", shorts(0, 0, files.length, files.length), places, shorts(0)];
-  return new Blob([...content, ...directory, ...end], { type: `${TYPE}officedocument.spreadsheetml.sheet` });
+  return new Blob([...content, ...directory, ...end], { type });
 }
 
 function rowsOf(csv) {

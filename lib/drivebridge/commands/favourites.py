@@ -3,6 +3,7 @@
 import json
 
 from .. import exact, jsontext
+from ..drives.profile.rows import HIGHEST_INDEX, PER_TABLE, TABLE_DIGITS, index_of
 from ..drives.tables import common
 from ..errors import BridgeError
 from .listing import catalog_of, describe
@@ -19,7 +20,7 @@ FILE = "favourites.json"
 FORMAT = 1
 MAX_FAVOURITES = 24  # for each family
 MAX_FAMILIES = 16
-MAX_INDEX = 0xFFFF
+MAX_ADDRESS = 0xFFFF
 UNREADABLE = f"{FILE} is damaged or in a later format. The next change keeps it as {FILE}.old."
 
 
@@ -37,13 +38,21 @@ def _load(storage: "Storage") -> dict[str, list[int]] | None:
         return None
 
 
-def _index(catalog: "Catalog", given: "Any") -> int:
-    """Some rows have no keypad number, so `#1234` names an index."""
+def _index(catalog: "Catalog", given: "Any", table: str) -> int:
+    """Some rows have no keypad number, so `#1234` names an index. Another table goes in front, as in a profile."""
     text = str(given).strip()
-    index = int(text[1:]) if text[:1] == "#" and exact.is_digits(text[1:]) else -1
-    if 0 <= index <= MAX_INDEX or catalog.listed(index):
-        return index
+    if text[:1] == "#" and exact.is_digits(text[1:]):
+        index = int(text[1:])
+        if index <= MAX_ADDRESS or (index <= HIGHEST_INDEX and catalog.listed(index)):
+            return index_of(table, index)
     return catalog.by_number(given).index
+
+
+def _entry(catalog: "Catalog", index: int) -> "dict[str, Any]":
+    if catalog.family != "modbus":
+        return describe(catalog.by_index(index), True)
+    tables = [table for table, digit in TABLE_DIGITS.items() if digit == index // PER_TABLE]
+    return dict(describe(catalog.by_index(index % PER_TABLE), True), table=tables[0] if tables else "holding")
 
 
 def _change(bridge: "Context", family: str, add: int | None, remove: int | None) -> None:
@@ -73,7 +82,10 @@ async def favourites(request: "Request") -> bytes:
     catalog = catalog_of(request)
     if "add" in args or "remove" in args:
         request.session.authorise("change")
-        add, remove = [_index(catalog, args[key]) if key in args else None for key in ("add", "remove")]
+        if "table" in args and catalog.family != "modbus":
+            raise BridgeError("bad_request", "Only a plain Modbus device takes `table`.")
+        table = args.get("table", "holding")
+        add, remove = [_index(catalog, args[key], table) if key in args else None for key in ("add", "remove")]
         async with bridge.bus.idle():
             _change(bridge, catalog.family, add, remove)
     stored = _load(bridge.storage)
@@ -83,7 +95,7 @@ async def favourites(request: "Request") -> bytes:
     meanings = await common.by_index(catalog)
     entries = []
     for index in (stored or {}).get(catalog.family, ()):
-        entry = describe(catalog.by_index(index), True)
+        entry = _entry(catalog, index)
         entry.update(common.describe(meanings.get(index)))
         entries.append(jsontext.dumps(entry).encode())
     return jsontext.with_list(result, "favourites", entries)

@@ -54,7 +54,7 @@ def _loans(bridge: "Context") -> "list[dict[str, Any]]":
 async def unplug(request: "Request") -> "dict[str, Any]":
     bridge = request.bridge
     timeouts = await armed_timeouts(bridge)
-    if not bridge.moving:  # The bridge may lose its power next.
+    if request.args.get("save", True) and not bridge.moving:  # The bridge may lose its power next.
         await bridge.shared(Upkeep).save()
         await bridge.shared(Record).save(True)
     found = {"timeouts": timeouts, "fixes": _fixes(bridge), "loans": _loans(bridge), "runs": _runs(bridge)}

@@ -134,17 +134,18 @@ def favourites(
     add: Annotated[list[str] | None, typer.Option(help="Mark this parameter.", metavar="PARAM")] = None,
     remove: Annotated[list[str] | None, typer.Option(help="Take its mark away.", metavar="PARAM")] = None,
     by_index: ByIndex = False,
+    table: Registers = None,
 ) -> None:
     """List or change the favourite parameters. The bridge keeps them for each family."""
 
     def in_words(result: Message) -> None:
-        rows = [(output.label(row), row["name"], row.get("title")) for row in result["favourites"]]
+        rows = [(output.label(row), row["name"] or row.get("table"), row.get("title")) for row in result["favourites"]]
         output.table(("Param", "Name", "Meaning"), rows)
         if not rows:
             output.remark("There are no favourites yet. Mark one with --add.")
 
     changes = [
-        {key: f"#{param}" if by_index else param}
+        {key: f"#{param}" if by_index else param} | ({"table": table} if table else {})
         for key, given in (("remove", remove), ("add", add))
         for param in _keys(given or [], by_index)
     ]

@@ -3,6 +3,7 @@
 import binascii
 
 from ...errors import BridgeError
+from ...exact import is_digits
 from ...sheets.lines import Lines, splits
 from ...storage import DRAFT
 from . import copies, way_back
@@ -41,6 +42,8 @@ async def _list(bridge: "Context") -> "dict[str, Any]":
         except BridgeError:
             pass  # `diff` and `restore` say what is wrong with it
         entry: dict[str, Any] = {key: facts.get(key) or None for key in ("family", "model", "date")}
+        if is_digits(facts.get("address", "")):
+            entry["address"] = int(facts["address"])
         for mark, applies in (("partial", "partial" in facts), ("way_back", name in needed)):
             if applies:
                 entry[mark] = True
