@@ -1,5 +1,6 @@
 """The whole bridge behind one object. An edge hands in port, clock and storage, and connects clients."""
 
+from .commands import audit_setup
 from .context import Context
 from .jobs.live.feeding import Feeding
 from .jobs.live.recorder import Recorder
@@ -32,10 +33,11 @@ class Bridge(Context):
         return session
 
     def start(self) -> None:
-        """Call it once inside the event loop. The bridge then gives back what it had borrowed, and records trips."""
+        """Call it once inside the event loop. The bridge then gives back what it had borrowed, records and audits."""
         self.shared(Upkeep).start()
         if any(line.get("record") for line in self.settings["drives"]):
             self.shared(Recorder).start()
+        audit_setup.start(self)
 
     async def shutdown(self, new_loop: bool = False) -> bool:
         """Stop every motor that the bridge runs, within SHUTDOWN_MS, and say whether all of them confirmed it.

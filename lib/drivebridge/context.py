@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 MAX_LINE_BYTES = 2048
 MAX_UNREAD_EVENTS = 48
 # What a `changed` event can name: each is the command that gives the new state.
-TOPICS = ("drives", "config", "profiles", "files", "changes", "trips", "favourites", "unplug", "job")
+TOPICS = ("drives", "config", "profiles", "files", "changes", "trips", "favourites", "unplug", "job", "audits")
 _TOPIC_OF_STORED = {"backups": "files", "loans": "unplug"}  # Other stored files are named after their topic.
 
 

@@ -36,6 +36,7 @@ DEFAULTS: "dict[str, Any]" = {
     "watchdog": True,
     "de_tail_bits": 1,
     "poll_ms": 1000,
+    "audit_hours": 24,
     "modbus_tcp": "off",
     "mqtt_url": "",
     "bridge_name": "",

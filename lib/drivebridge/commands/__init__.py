@@ -20,6 +20,7 @@ TABLE = Table("commands/commands", lambda cells: cells[:1])
 _KINDS: "dict[str, tuple[str, Callable[[Any], bool]]]" = {
     "bool": ("true or false", lambda value: value is True or value is False),
     "int": ("a whole number", lambda value: type(value) is int),
+    "which": ("a whole number, or true for all", lambda value: value is True or type(value) is int),
     "number": ("a number", is_number),
     "text": ("text", lambda value: isinstance(value, str)),
     "scalar": ("a number or text", lambda value: isinstance(value, str) or is_number(value)),

@@ -81,7 +81,8 @@ async def undo(request: "Request") -> "dict[str, Any]":
         raise BridgeError("bad_request", f"`{drive.name}` has no change {number}. `changes` lists them.")
     change = found[0]
     if change["index"] is None:
-        raise BridgeError("unsupported", f"That was a whole restore. To take it back, restore `{change['from']}`.")
+        what = "That concerns the whole drive" if "outside" in change else "That was a whole restore"
+        raise BridgeError("unsupported", f"{what}. To take it back, restore `{change['from']}`.")
     if change["from"] is None:
         row = entries.row_of(drive, change)
         raise BridgeError("unsupported", f"The bridge does not know what {row} held before, so it cannot undo that.")

@@ -20,8 +20,8 @@ Name = Annotated[str, typer.Argument(help="What you call the drive, such as pump
 
 
 def _show_drives(result: Message) -> None:
-    recorded = ["record"] * any(drive.get("record") for drive in result["drives"])
-    output.records(result["drives"], "name", "family", "address", "baud", "format", "timeout_ms", "gap_ms", *recorded)
+    switches = [switch for switch in ("record", "audit") if any(drive.get(switch) for drive in result["drives"])]
+    output.records(result["drives"], "name", "family", "address", "baud", "format", "timeout_ms", "gap_ms", *switches)
 
 
 @commands()
@@ -52,6 +52,7 @@ def add(
     param: Annotated[list[str] | None, typer.Option(help="Also report this parameter over MQTT. Repeat it.")] = None,
     index: Annotated[list[int] | None, typer.Option(help="The same, by its index on the wire.")] = None,
     record: Annotated[bool | None, typer.Option(help="Save the last 30 s before each trip.")] = None,
+    audit: Annotated[bool | None, typer.Option(help="Keep a reference backup, and look for outside changes.")] = None,
     clear: Annotated[list[str] | None, typer.Option(help="Drop this option, such as unit.", metavar="OPTION")] = None,
 ) -> None:
     """Save a drive and its line settings under a name. Adding it again changes only what you name."""
@@ -59,7 +60,7 @@ def add(
     if not address.isdecimal():
         raise UserError(f"{drive!r} is not family:address, such as movitrac31:12.")
     settings: Message = {"baud": baud, "format": format, "timeout_ms": timeout_ms, "gap_ms": gap_ms}
-    settings |= {"unit": unit, "params": param or None, "indexes": index or None, "record": record}
+    settings |= {"unit": unit, "params": param or None, "indexes": index or None, "record": record, "audit": audit}
     settings["clear"] = [_OPTIONS.get(each, each).replace("-", "_") for each in clear or ()] or None
     call.show(call.client.request("add", name=name, family=family, address=int(address), **settings), _show_drives)
 

@@ -12,6 +12,8 @@ from .app import FAILED, Call, Commands, Drive, SoleDrive, Yes, now
 
 commands = Commands("Changes and reports")
 REMARKS = {
+    "outside": "not through the bridge",
+    "accepted": "accepted",
     "fix": "a fix for jogging",
     "undone": "undone",
     "undoes": "takes a change back",
@@ -23,7 +25,7 @@ REMARKS = {
 
 def _value(change: Message, end: str) -> str:
     if change[end] is None:
-        return "unknown"
+        return "" if change["index"] is None else "unknown"
     return output.reading(change | {"value": change[end], "text": change.get(f"{end}_text")})
 
 
@@ -32,21 +34,32 @@ def _show_restored(*results: Message) -> None:
         print(output.joined(output.label(result), result["name"], "is", output.reading(result), "again."))
 
 
+def _when(change: Message) -> str | None:
+    if change.get("since"):
+        return f"{change['since']} to {change['date'] or 'an unknown date'}"
+    within = f"within {-(-change['span_s'] // 3600)} h" if "span_s" in change else None
+    return output.joined(change["date"], within) or None
+
+
+def show_changes(found: list[Message]) -> None:
+    rows = [
+        (
+            *(change["change"], _when(change), None if change["index"] is None else output.label(change)),
+            *(change["name"], _value(change, "from"), _value(change, "to")),
+            [words for key, words in REMARKS.items() if key in change],
+        )
+        for change in found
+    ]
+    output.table(("Change", "Date", "Param", "Name", "From", "To", "Remark"), rows)
+
+
 @commands()
 def changes(call: Call, drive: SoleDrive = None) -> None:
-    """List what has been changed through the bridge, newest first."""
+    """List what has been changed through the bridge, and what its audit has found. The newest is first."""
 
     def in_words(result: Message) -> None:
-        rows = [
-            (
-                *(change["change"], change["date"], None if change["index"] is None else output.label(change)),
-                *(change["name"], _value(change, "from"), _value(change, "to")),
-                [words for key, words in REMARKS.items() if key in change],
-            )
-            for change in result["changes"]
-        ]
-        output.table(("Change", "Date", "Param", "Name", "From", "To", "Remark"), rows)
-        if not rows:
+        show_changes(result["changes"])
+        if not result["changes"]:
             output.remark("Nothing has been changed through this bridge.")
 
     call.show(call.client.paged("changes", "changes", drive=drive, limit=16), in_words)

@@ -8,6 +8,7 @@ import typer
 from drivebridge import VERSION
 
 from . import (
+    audit,
     backups,
     bench,
     bridge,
@@ -33,7 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     rich_markup_mode="markdown" if sys.stdout and sys.stdout.isatty() else None,
 )
-AT_THE_DRIVE = (diagnosis, checkup, parameters, register_map, motion, backups, service, unplugging)
+AT_THE_DRIVE = (diagnosis, checkup, parameters, register_map, motion, backups, service, audit, unplugging)
 for module in (*AT_THE_DRIVE, ports, bridge, hosting, bench):
     app.add_typer(module.commands.typer)
 app.add_typer(profiles.commands.typer, name="profile", help="Add your own Modbus drive.", rich_help_panel="Parameters")

@@ -7,6 +7,7 @@ from ..interface.cloning import Cloning
 class BonfiglioliCloning(Cloning):
     not_held = ("Other drives on the system bus.",)
     surveyed = MAX_NUMBER + 1
+    among_displays = range(200, 370)
     absent = (3, 11)  # write-only; no such parameter
     read_only = 4
     nameplate = (30,)  # The manual names no display of the unit's type or number, so the configuration must do.

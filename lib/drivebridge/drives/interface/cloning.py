@@ -22,6 +22,7 @@ class Cloning:
     model_tells_size = False  # two units of one `model` are of one size
     has_later_settings = False  # its table has rows with the flag `later`
     surveyed = 0  # the indexes below this are asked for, listed or not
+    among_displays: "Container[int]" = ()  # an unlisted index here is most likely a display
     absent: tuple[int, ...] = ()  # the refusals that say there is nothing to save at an index
     read_only = 0x12  # the refusal that shows an unlisted parameter to be a display
     not_now: tuple[int, ...] = ()  # the refusals that say nothing about the index that was asked for

@@ -107,8 +107,9 @@ def is_in_use(bridge: "Context", name: str) -> bool:
 
 
 def require_unused(bridge: "Context", name: str) -> None:
-    if bridge.job and is_in_use(bridge, name):
-        raise BridgeError("busy", f"`{bridge.job.command.name}` is reading `{name}`. Wait for it, or `cancel` it.")
+    if is_in_use(bridge, name):
+        reader, remedy = (bridge.job.command.name, ", or `cancel` it") if bridge.job else ("audit", "")
+        raise BridgeError("busy", f"`{reader}` is reading `{name}`. Wait for it{remedy}.")
 
 
 async def delete(bridge: "Context", name: str) -> None:

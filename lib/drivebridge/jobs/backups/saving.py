@@ -41,7 +41,7 @@ def _mark(raw: "Raw") -> int:
     return binascii.crc32(str(raw).encode()) & 0xFFFC | 2 | isinstance(raw, list)
 
 
-def _line(cells: "Sequence[str]") -> bytes:
+def csv_line(cells: "Sequence[str]") -> bytes:
     return (",".join(cells) + "," * (len(COLUMNS) - len(cells)) + "\r\n").encode()
 
 
@@ -62,6 +62,20 @@ def _remark(row: "Row", raw: "Raw") -> str:
         # An English spreadsheet drops the fourth decimal again, and a German one then drops the point.
         remarks.append(SAVED_AS + str(value))
     return ", ".join(remarks)
+
+
+def value_line(row: "Row", data_set: str, raw: "Raw", is_display: bool = False) -> bytes:
+    value, label = row.value(raw), ""
+    if isinstance(raw, BridgeError):
+        cell, remark = UNREAD, "not read: " + raw.message
+    else:
+        label = (row.cell(CHOICES) and row.text(value)) or ""
+        if row.plain and not isinstance(value, str):  # The file has to fit the family without the profile too.
+            value, label = counts.as_count(row, raw), row.words(raw)
+        cell = protect(value.rstrip(" "), True) if isinstance(value, str) else numbers.written(value)
+        remark = DISPLAY if is_display else _remark(row, raw)
+    cells = (row.param or "", str(row.index), data_set, protect(row.cell(NAME)), cell, (row.plain or row).cell(UNIT))
+    return csv_line(cells + (protect(label), protect(remark)))
 
 
 class Backup:
@@ -135,23 +149,11 @@ class Backup:
             self.missing += len(sets)
             if len(self.unread) < MAX_FAILURES_LISTED:
                 self.unread.append(row.result(raw))
-        unit = (row.plain or row).cell(UNIT)
         for place, data_set in enumerate(sets):
             await self.work.pause()
-            one = raw[place] if isinstance(raw, list) else raw
-            value, label = row.value(one), ""
-            if isinstance(one, BridgeError):
-                cell, remark = UNREAD, "not read: " + one.message
-            else:
-                label = (row.cell(CHOICES) and row.text(value)) or ""
-                if row.plain and not isinstance(value, str):  # The file has to fit the family without the profile too.
-                    value, label = counts.as_count(row, one), row.words(one)
-                cell = protect(value.rstrip(" "), True) if isinstance(value, str) else numbers.written(value)
-                await self.work.pause()
-                remark = DISPLAY if changed else _remark(row, one)
-                await self.work.pause()
-            cells = (row.param or "", str(row.index), data_set, protect(row.cell(NAME)), cell, unit)
-            await self.draft.write(_line(cells + (protect(label), protect(remark))))
+            line = value_line(row, data_set, raw[place] if isinstance(raw, list) else raw, changed)
+            await self.work.pause()
+            await self.draft.write(line)
 
     async def _write_rows(self, total: int) -> None:
         done = 0
@@ -190,8 +192,8 @@ class Backup:
         await self.draft.write(b"\xef\xbb\xbf")  # without it, Excel takes UTF-8 for a code page
         for key, value in facts:
             await work.pause()
-            await self.draft.write(_line((key, "" if value is None else protect(str(value)))))
-        await self.draft.write(_line(()) + _line(COLUMNS))
+            await self.draft.write(csv_line((key, "" if value is None else protect(str(value)))))
+        await self.draft.write(csv_line(()) + csv_line(COLUMNS))
         await self._write_rows(total)
         # The file would hold the fix, and its heading not say so.
         if " ".join(await reminders(work.bridge, drive)) not in ("", warning):

@@ -35,6 +35,9 @@ class Work:
 
     async def pause(self) -> None:
         await self.bridge.bus.make_way()
+        self.check()
+
+    def check(self) -> None:
         self.request.check()
 
     def note(self, text: str) -> None:
@@ -52,13 +55,13 @@ class Reader:
         self.drive: Drive = work.request.drive()
         self.cloning: Cloning = self.drive.part("cloning").CLONING
         self.drive.careful = self.drive.weak_checksum  # Damage can pass 8 bits on a line that looks clean.
-        self._settled = False
+        self.may_give_back = True  # The first read returns an open loan, which is a write.
         self._originals: dict[int, int] = {}
         self.drive.guard = self._guard
 
     def _guard(self) -> None:
         """Runs as each frame leaves, so it sees even a run that starts and ends within one `read`."""
-        self.work.request.check()
+        self.work.check()
         self._originals.update(self.drive.station.temporaries)
 
     def _note_originals(self) -> None:
@@ -88,8 +91,8 @@ class Reader:
     async def read(self, rows: "Sequence[Row]") -> "list[Raw]":
         """Each row's raw value, or the BridgeError that took its place. Raises if the drive falls silent."""
         drive = self.drive
-        if not self._settled:
-            self._settled = True
+        if self.may_give_back:
+            self.may_give_back = False
             try:
                 await self.work.bridge.shared(Upkeep).settle(drive)
             except BridgeError as error:

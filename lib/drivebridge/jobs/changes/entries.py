@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from .record import Change
 
 OPTIONS = ("set", "node", "table", "type")  # These say which value an index means.
-_PASSED_ON = ("change", "drive", "fix", "undone", "undoes", "unsure", "restore", "with", "outside")
+_PASSED_ON = ("change", "drive", "fix", "undone", "undoes", "unsure", "restore", "with")
+_OF_OUTSIDE = ("outside", "since", "span_s", "accepted", "overtaken", "replaced")
 
 
 def entry(drive: "Drive", row: "Row | None", old: "Raw", new: "Raw", date: str | None) -> "Change":
@@ -54,6 +55,22 @@ def part_of(raw: "Raw", data_set: int) -> "Raw":
     return raw[data_set - 1] if data_set and isinstance(raw, list) else raw
 
 
+def is_open(change: "Change") -> bool:
+    """Whether it is an outside change that nobody has dealt with."""
+    return "outside" in change and not ("accepted" in change or "undone" in change or "overtaken" in change)
+
+
+def is_final(change: "Change") -> bool:
+    """Whether the drive is meant to keep this value."""
+    return not (change.get("ram") or change.get("fix") or change.get("unsure") or is_open(change))
+
+
+def as_written(change: "Change") -> "tuple[Any, ...]":
+    """Its index, data set and new raw value, if it concerns one of the drive's own settings."""
+    is_own = change["index"] is not None and place_of(change)[1:] == ("holding", 0)
+    return (change["index"], set_of(change), change["to"]) if is_own else ()
+
+
 def row_of(drive: "Drive", change: "Change") -> "Row":
     """Also gives the drive the options that the change was made with."""
     drive.options = {}
@@ -62,10 +79,12 @@ def row_of(drive: "Drive", change: "Change") -> "Row":
 
 
 def describe(drive: "Drive", change: "Change") -> "dict[str, Any]":
-    shown = {key: change[key] for key in _PASSED_ON if key in change}
+    shown = {key: change[key] for key in _PASSED_ON + _OF_OUTSIDE if key in change}
     shown.update({"date": change.get("date"), "from": change["from"], "to": change["to"], "unit": ""})
     if change["index"] is None:
-        return dict(shown, param=None, index=None, name="All settings, by a restore", can_undo=False)
+        return dict(
+            shown, param=None, index=None, name=change.get("what", "All settings, by a restore"), can_undo=False
+        )
     row = row_of(drive, change)
     shown.update(row.result(None))
     shown.update(drive.options)
@@ -81,4 +100,4 @@ def describe(drive: "Drive", change: "Change") -> "dict[str, Any]":
         shown["from_stored"] = row.value(change["stored"])
     if change.get("ram"):
         shown["persist"] = False
-    return dict(shown, can_undo=change["from"] is not None and not change.get("undone"))
+    return dict(shown, can_undo=change["from"] is not None and not (change.get("undone") or "overtaken" in change))

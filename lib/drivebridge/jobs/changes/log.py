@@ -41,6 +41,7 @@ class Log:
         self._ahead: list[Change] = []
         self._restores: list[list[Change]] = []  # Each has a written value, and those that it has dragged along.
         self._restored = 0
+        self._written: list[Raw] = []  # For the audit, it has the index, data set and raw value of all restored.
 
     async def begin(self, rows: "Sequence[Row]" = (), persist: bool = True) -> None:
         """Learn which unit this is. `rows` are those that will be written, where they are known beforehand."""
@@ -206,6 +207,10 @@ class Log:
     def restored(self, row: "Row", data_set: int, old_value: "Any", raw: "Raw", dragged: "Dragged" = ()) -> None:
         """A restore has written this raw value."""
         self._restored += 1
+        if self._record.is_audited(self._drive.line):
+            self._written += (row.index, data_set, raw)
+            for other, _, moved in dragged:
+                self._written += (other.index, 0, moved)
         if self._restored <= MAX_RESTORED or any(fix["index"] == row.index for fix in self._fixes):
             try:
                 old = values.to_raw(row, old_value)
@@ -226,7 +231,8 @@ class Log:
                         _attach(change, together[0])
                     self._keep(change)
         if is_long:
-            self._keep(dict(self._entry(None, saved, file), restore=file))
+            whole = dict(self._entry(None, saved, file), restore=file)
+            self._keep(dict(whole, written=self._written) if self._written else whole)
         await self._look_back(bool(self._restored))
         await self._record.save()
 

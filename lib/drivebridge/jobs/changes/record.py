@@ -6,7 +6,9 @@ import json
 
 from ...drives.units import may_be_of, unit_of
 from ...errors import BridgeError
-from .entries import place_of
+from ..audit.references import References
+from ..audit.references import place_of as place_of_drive
+from .entries import as_written, covers, is_final, is_open, place_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 FILE = "changes.jsonl"
 FORMAT = 2
 MAX_CHANGES = 64
+MAX_WRITTEN = 3 * 1024  # An entry keeps this many numbers of other writes for the audit, three for each.
 WEAR_BURST = 32
 WEAR_S = 60  # After WEAR_BURST saves in quick succession, the flash is written once in this time.
 _NEEDED = ("change", "drive", "family", "address", "index", "from", "to")
@@ -34,16 +37,26 @@ def _commonest(changes: "list[Change]", key: "Callable[[Change], Any]") -> "list
 
 
 def _spare(changes: "list[Change]") -> "Change":
-    """The drive with the most entries gives one up, of its setting that has the most. A fix in force goes last."""
-    candidates = [change for change in changes if not change.get("fix")]
+    """The drive with the most entries gives one up, of its setting that has the most. What needs a user goes last."""
+    candidates = [change for change in changes if not (change.get("fix") or is_open(change))]
     return _commonest(_commonest(candidates if len(candidates) > 1 else changes, unit_of), place_of)[0]
+
+
+def _bequeath(spare: "Change", heirs: "list[Change]") -> None:
+    """The audit would take the values of an entry that has gone for somebody else's."""
+    written = spare.get("written", []) + list(as_written(spare) if "pending" in spare and is_final(spare) else ())
+    if written:
+        newer = [heir for heir in heirs if heir["change"] > spare["change"]]
+        heir = newer[0] if newer else heirs[-1]
+        own = heir.get("written", [])
+        heir["written"] = (written + own if newer else own + written)[-MAX_WRITTEN:]
 
 
 class Record:
     def __init__(self, bridge: "Context") -> None:
         self._bridge = bridge
         self._changes: list[Change] = []  # The oldest is first.
-        self._last_number = 0
+        self.last_number = 0
         self._wear_s = 0  # Each save adds WEAR_S, and time takes it away.
         self._task: asyncio.Task[None] | None = None
         self.edition = 0  # It rises whenever an entry changes.
@@ -70,7 +83,7 @@ class Record:
                     # Format 1 has the name plate of a fix, or of its node, and nothing of other changes.
                     if (plate := change.pop("nameplate", None)) and "node" not in change.get("options", ()):
                         change["identity"] = {"plate": plate}
-                    self._last_number = max(self._last_number, change["change"])
+                    self.last_number = max(self.last_number, change["change"])
                     self._append(change)
                 except (ValueError, TypeError, AttributeError):
                     self.damaged = True
@@ -90,8 +103,24 @@ class Record:
         """The fixes that have not been handed back, of all drives."""
         return [change for change in self._changes if change.get("fix")]
 
+    def is_audited(self, line: "dict[str, Any]") -> bool:
+        return place_of_drive(line) in self._bridge.shared(References).by_place
+
+    def _overtake(self, change: "Change") -> None:
+        """`pending` marks an entry until the audit's reference has its value."""
+        if "outside" not in change:
+            change["pending"] = True
+        for older in self.near(change) if is_final(change) or "outside" in change else ():
+            if unit_of(older) == unit_of(change) and change["index"] is not None and covers(change, older):
+                if is_open(older):
+                    older["overtaken"] = True
+                elif not is_final(older):
+                    older.pop("pending", None)
+
     def add(self, change: "Change") -> None:
-        change["change"] = self._last_number = self._last_number + 1
+        change["change"] = self.last_number = self.last_number + 1
+        if self.is_audited(change):
+            self._overtake(change)
         self._append(change)
         if len(self._changes) > MAX_CHANGES:
             spare = _spare(self._changes)
@@ -99,6 +128,7 @@ class Record:
             heirs = [other for other in self._changes if unit_of(other) == unit_of(spare)]
             if heirs:
                 heirs[0]["gone"] = heirs[0].get("gone", 0) + spare.get("gone", 0) + 1
+                _bequeath(spare, heirs)
             else:
                 self.lost_a_drive = True
         self.touch()
@@ -107,8 +137,8 @@ class Record:
         """Take out one that was noted ahead of a write."""
         if change in self._changes:
             self._changes.remove(change)
-            if change["change"] == self._last_number:
-                self._last_number -= 1
+            if change["change"] == self.last_number:
+                self.last_number -= 1
             self.touch()
 
     def end_fix(self, change: "Change") -> None:

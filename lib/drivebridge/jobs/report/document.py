@@ -29,6 +29,8 @@ HEAD = (
     "td{display:block;border:0;padding:0}td.from,td.to{display:inline}.to:before{content:' → '}}</style>"
 )
 REMARKS = (
+    ("outside", "not through the bridge"),
+    ("accepted", "accepted"),
     ("fix", "a fix, not handed back"),
     ("undone", "undone"),
     ("undoes", "takes back an earlier change"),
@@ -140,10 +142,11 @@ def _changes(facts: "Facts") -> "Iterator[str]":
     for stored in facts.changes:
         change = entries.describe(facts.drive, stored)
         said = [words for key, words in REMARKS if key in change]
+        since = change.get("since") and date(change["since"], facts.zone)
         number = change["param"] or ("" if change["index"] is None else f"Index {change['index']}")
         yield "".join(
             (
-                "<tr>" + tag("td", date(change["date"], facts.zone)),
+                "<tr>" + tag("td", since and f"{since} to", date(change["date"], facts.zone)),
                 tag("td", number, change["name"], f"(set {change['set']})" if change.get("set") else None),
                 _value(change, "from") + _value(change, "to") + tag("td", ", ".join(said)) + "</tr>\n",
             )
@@ -177,6 +180,6 @@ def document(facts: "Facts") -> "Iterator[str]":
     yield from _sightings(facts)
     yield tag("h2", "Recorded trips")
     yield from _trips(facts)
-    yield tag("h2", "Changes made through the bridge")
+    yield tag("h2", "Changes")
     yield from _changes(facts)
     yield "</html>\n"

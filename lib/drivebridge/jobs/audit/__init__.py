@@ -1,0 +1,1 @@
+"""Comparing a drive with its reference backup, to find what somebody has changed without the bridge."""
