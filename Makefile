@@ -95,9 +95,10 @@ chromium:
 	@command -v chromium > /dev/null || command -v chromium-browser > /dev/null || command -v google-chrome > /dev/null \
 		|| tools/apt-install chromium
 
-# Outside programs that the tests of Modbus TCP and MQTT talk to.
+# Outside programs that the tests of Modbus TCP, MQTT and device servers talk to.
 peers:
 	@command -v mbpoll > /dev/null || tools/apt-install mbpoll
 	@command -v mosquitto > /dev/null || [ -x /usr/sbin/mosquitto ] || tools/apt-install mosquitto
 	@command -v mosquitto_sub > /dev/null || tools/apt-install mosquitto-clients
+	@command -v ser2net > /dev/null || [ -x /usr/sbin/ser2net ] || tools/apt-install ser2net
 	@command -v openssl > /dev/null || tools/apt-install openssl

@@ -40,6 +40,8 @@ class Bus:
         self.last = Contact()  # It is the last attempt to reach any drive.
         self.timeout_cap_ms: int | None = None  # It is set while a motor runs, which a dead drive must not starve.
         self.tap: Callable[[Link, bytes, bool], None] | None = None  # sees (link, bytes, is a request)
+        # What the line has when these settings are asked for. None where a device server sets them by itself.
+        self.line_in_force: Callable[[int, str], tuple[int, str] | None] = lambda baud, format: (baud, format)
         self.others = OtherMasters(clock)
         self.deadlines = Deadlines(clock)
         self._wire = Wire(port, clock)
@@ -55,6 +57,10 @@ class Bus:
     def other_master(self) -> str | None:
         """If another master has been heard lately: a message that names it. Only an exchange brings this up to date."""
         return self.others.describe()
+
+    def line_facts(self, baud: int, format: str) -> "dict[str, Any]":
+        """`baud` and `format` for a result. They are left out where the bridge cannot know them."""
+        return dict(zip(("baud", "format"), self.line_in_force(baud, format) or ()))
 
     def idle(self) -> Claim:
         """`async with bus.idle():` keeps the line free of our traffic, for a flash write."""

@@ -13,6 +13,8 @@ JAMMED = "jammed"
 DISTURBED = "disturbed"
 PORT_FAILED = "port_failed"  # Its detail is the system's error.
 
+FIXED_LINE = "The device server sets the baud rate and format. The bridge can neither change nor see them."
+
 NOTHING_CAME = (SILENCE, ONLY_ECHO)
 _SENTENCES = {
     UNTRIED: "Nothing has been sent yet.",

@@ -2,6 +2,7 @@
 
 import binascii
 
+from ..bus.outcomes import FIXED_LINE
 from ..errors import BridgeError
 from ..settings import DEFAULTS, SECRETS, new_secrets
 from . import find, networks, services
@@ -102,6 +103,8 @@ async def add(request: "Request") -> "dict[str, Any]":
         lines = [line if each is replaced else each for each in saved]
         await _save(request, {"drives": lines if replaced else lines + [line]})
     notes = services.start_recording(request.bridge) if line.get("record") else []
+    if not request.bridge.bus.line_in_force(line["baud"], line["format"]):
+        notes.append(FIXED_LINE + " The saved ones only tell it how long a frame takes.")
     if replaced and not _is_same_drive(replaced, line):
         notes.append(f"{name} was {replaced['family']}:{replaced['address']}. That drive's options are not kept.")
     return dict(await drives(request), notes=notes) if notes else await drives(request)

@@ -49,4 +49,6 @@ async def monitor(request: "Request") -> "dict[str, Any]":
         line = {"family": args["family"], "baud": args.get("baud", family.baud)}
         line["format"] = line_format(args.get("format", family.format))
     request.bridge.shared(Monitors).start(session, dict(line, address=family.addresses[0]) if line else None, own)
+    if line:
+        line = dict(request.bridge.bus.line_facts(line["baud"], line["format"]), family=line["family"])
     return dict(line, on=True, own=own)

@@ -101,9 +101,8 @@ def _reach(drive: "Drive") -> "dict[str, Any]":
     return dict(
         _diagnosis(bus.last if port_failed else contact, bus),
         address=drive.address,
-        baud=tried.baud,
-        format=tried.format,
         others_answer=(bool(answering) and not port_failed) if len(others) > bool(contact.baud) else None,
+        **bus.line_facts(tried.baud, tried.format),
     )
 
 

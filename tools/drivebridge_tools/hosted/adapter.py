@@ -1,4 +1,4 @@
-"""A port that outlives its USB adapter, on either interpreter."""
+"""A port that outlives its USB adapter or its connection to a device server, on either interpreter."""
 
 import asyncio
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 LOOK_SECONDS = 0.25
+UNPLUGGED, DISCONNECTED = "it is unplugged", "the connection to the device server is lost"
 
 
 class Adapter:
@@ -26,7 +27,9 @@ class Adapter:
         port: "Pluggable",
         reopen: "Callable[[], Awaitable[Pluggable | None]]",
         on_change: "Callable[[bool], None]" = lambda plugged: None,
+        absence: str = UNPLUGGED,
     ) -> None:
+        self._absence = absence
         self._port: Pluggable | None = port
         self._reopen = reopen
         self._on_change = on_change
@@ -61,7 +64,7 @@ class Adapter:
             self._close_if_unplugged()
             if self._port:
                 raise
-        raise OSError("it is unplugged")
+        raise OSError(self._absence)
 
     def configure(self, baud: int, format: str) -> None:
         self._settings = None

@@ -26,7 +26,8 @@ from ..errors import UserError
 from ..simulator.line import Line
 from ..simulator.virtual import VirtualPort
 from . import loop, state_folder
-from .adapter import Adapter
+from .adapter import DISCONNECTED, Adapter
+from .device_server import DeviceServer, is_device_server
 from .lasting_token import lasting_token
 from .marker import Marker
 from .runner import LAST_WORDS_SECONDS, STOPPED, UNCONFIRMED, Runner
@@ -102,7 +103,10 @@ class LocalBridge:
         mqtt: str | None = None,
         radio: bool = False,
     ) -> None:
-        """`line` is a serial port's name, or simulated drives, whose default state is thrown away afterwards."""
+        """`line` is a serial port, a device server's URL, or simulated drives, whose default state is thrown away."""
+        self._server = DeviceServer(line) if isinstance(line, str) and is_device_server(line) else None
+        if micropython and self._server:
+            raise UserError("--micropython needs a serial device, not a URL.")
         if micropython and not has_micropython():
             raise UserError("MicroPython has no wheel for this system. Leave out --micropython.")
         if heap and not (micropython and re.fullmatch(r"[1-9]\d*[kKmM]?", heap)):
@@ -130,13 +134,15 @@ class LocalBridge:
             setup |= {"state": str(self.state.resolve()), "quiet_ms": START_QUIET_MS * self.quiet}
             self.console, console = map(resources.enter_context, socket.socketpair())
             self._lifeline, lifeline = map(resources.enter_context, socket.socketpair())
+            if self._server:
+                self._require_own_folder()  # A second connection could push a running bridge off the server.
             if micropython:
                 self._returned = Path(tempfile.mkdtemp(dir=scratch))
-                opened = self._open(line)
+                opened = self._open_serial(line)
                 self._take_folder(line, not state)
                 self._start_process(*opened, setup, console, lifeline, heap or DEFAULT_HEAP)
             else:
-                port = line if isinstance(line, Line) else self._open(line)[1]
+                port = line if isinstance(line, Line) else self._open(line)
                 self._take_folder(line, not state)
                 self._supervise(lambda: loop.run(self._run_here(port, setup, console, lifeline)), console)
         except BaseException:
@@ -173,14 +179,24 @@ class LocalBridge:
         self._resources.callback(lambda: marker.release(clean=self._code == STOPPED))
         return bool(marker.abandoned)
 
-    def _take_folder(self, line: str | Line, by_default: bool) -> None:
-        """It comes after the port is open, as a port that is in use is the plainer cause."""
+    def _require_own_folder(self) -> None:
         if self._marker.has_company():
             raise UserError(f"Another bridge is running on {self.state}. Give each bridge its own --state.")
+
+    def _take_folder(self, line: str | Line, by_default: bool) -> None:
+        """It comes after the port is open, as a port that is in use is the plainer cause."""
+        self._require_own_folder()
         if by_default and isinstance(line, str):
             state_folder.take(self.state, line)
 
-    def _open(self, line: str | Line) -> tuple[SerialPort, Adapter]:
+    def _open(self, name: str) -> Adapter:
+        if not (server := self._server):
+            return self._open_serial(name)[1]
+        adapter = Adapter(server.open(), server.reopen, partial(self._adapter_changed, name), DISCONNECTED)
+        self._resources.callback(adapter.close)
+        return adapter
+
+    def _open_serial(self, line: str | Line) -> tuple[SerialPort, Adapter]:
         if isinstance(line, Line):
             from ..simulator.realtime import PtySimulator
 
@@ -206,7 +222,8 @@ class LocalBridge:
                 link.unlink(missing_ok=True)
                 if plugged:
                     link.symlink_to(os.path.realpath(name))
-            print(f"{name} is {'back' if plugged else 'unplugged'}.", file=sys.stderr)
+            away = "disconnected" if self._server else "unplugged"
+            print(f"{name} is {'back' if plugged else away}.", file=sys.stderr)
 
     def _supervise(self, run: Callable[[], int], console: socket.socket) -> None:
         def supervise() -> None:
@@ -224,6 +241,8 @@ class LocalBridge:
         self, port: Adapter | Line, setup: dict[str, Any], console: socket.socket, lifeline: socket.socket
     ) -> int:
         runner = Runner(VirtualPort(asyncio.get_running_loop(), port) if isinstance(port, Line) else port, setup)
+        if self._server:
+            runner.bridge.bus.line_in_force = self._server.line_in_force
         reader, writer = await asyncio.open_connection(sock=console)
         writer.transport.set_write_buffer_limits(0)  # so that nothing is left unsent at the end
         alive, unused = await asyncio.open_connection(sock=lifeline)

@@ -31,6 +31,8 @@ class PortInUseError(UserError):
 
 def open_serial(name: str, baud: int = 9600, timeout: float = 0) -> serial.Serial:
     """Open a device or a pyserial URL for this process alone."""
+    if name.lower().startswith("rfc2217://"):
+        raise UserError(f"Cannot use {name} here. For drives behind a device server, give it to a command as --serial.")
     try:
         port = serial.serial_for_url(name, baud, timeout=timeout, write_timeout=5, exclusive=True)
     except (OSError, *_REFUSALS) as error:
@@ -50,6 +52,18 @@ def _as_os_error() -> Iterator[None]:
         yield
     except _REFUSALS as error:
         raise OSError(*error.args) from None
+
+
+async def until_readable(descriptor: int, duration_us: int) -> None:
+    loop = asyncio.get_running_loop()
+    woken = asyncio.Event()
+    timer = loop.call_later(duration_us / 1e6, woken.set)
+    loop.add_reader(descriptor, woken.set)
+    try:
+        await woken.wait()
+    finally:
+        timer.cancel()
+        loop.remove_reader(descriptor)
 
 
 class SerialPort:
@@ -92,15 +106,7 @@ class SerialPort:
             await asyncio.sleep(0)
             if select.select([self.descriptor], [], [], min(FLOWING_SECONDS, duration_us / 1e6))[0]:
                 return
-        loop = asyncio.get_running_loop()
-        woken = asyncio.Event()
-        timer = loop.call_later(duration_us / 1e6, woken.set)
-        loop.add_reader(self.descriptor, woken.set)
-        try:
-            await woken.wait()
-        finally:
-            timer.cancel()
-            loop.remove_reader(self.descriptor)
+        await until_readable(self.descriptor, duration_us)
 
     def is_unplugged(self) -> bool:
         try:

@@ -66,9 +66,10 @@ class Scan:
         self.addresses = addresses
         self.deep = deep
         self.found: list[dict[str, Any]] = []
-        self.notes: list[str] = []
+        self._is_fixed = not self.bus.line_in_force(*LISTEN_LINE)
+        self.notes: list[str] = [outcomes.FIXED_LINE] * self._is_fixed
         self._steps: list[Step] = []
-        self._seen: set[tuple[str, int, int]] = set()  # The format is left out, as a drive may answer in several.
+        self._seen: set[tuple[str, int, int | None]] = set()  # It lacks the format, as a drive may answer in several.
         self._point_to_point: list[str] = []  # In these protocols, one drive has answered every address.
         self._unexplained = 0
         self._roused: Drive | None = None  # This universal address has armed the timeouts of drives not yet found.
@@ -100,6 +101,8 @@ class Scan:
                 self._add(DEEP, name, baud, format)
 
     def _add(self, kind: str, name: str, baud: int, format: str) -> None:
+        if self._is_fixed:  # Only the timing could differ, so one pass for each family is enough.
+            baud, format = _line_settings(_PROBES[name].via or name, False)[0]
         step = (kind, name if kind == UNIVERSAL else _PROBES[name].via or name, baud, format)
         if step not in self._steps and not (kind == SWEEP and self._step[0] == DEEP):
             deep_steps = sum(other[0] == DEEP for other in self._steps)
@@ -161,7 +164,7 @@ class Scan:
         else:
             advice = [WIRING] + [ECHO] * bool(self.bus.echo) + [_PROBES[name].advice for name in self.families]
             narrowed = self.addresses is not None or len(self.families) < len(PROBES)
-            result["advice"] = advice + [NARROWED] * narrowed + [GO_DEEP] * (not self.deep)
+            result["advice"] = advice + [NARROWED] * narrowed + [GO_DEEP] * (not (self.deep or self._is_fixed))
         unnamed = any(drive["family"] == PLAIN and not drive["model"] for drive in self.found)
         if unnamed and (profiles := [name for name in self.drives.family_names() if name not in _PROBES]):
             result["profiles"] = profiles
@@ -210,8 +213,7 @@ class Scan:
         self._done += 1
         if not 0 <= clock.ticks_diff(clock.ticks_ms(), self._told_at) < PROGRESS_MS:
             self._told_at = clock.ticks_ms()
-            _, name, baud, format = self._step
-            self.request.progress(self._done, self._total, text=f"{name}:{address} at {baud} {format}")
+            self.request.progress(self._done, self._total, text=self._place(address))
 
     def _full_wait_ms(self) -> int:
         kind, name, baud, format = self._step
@@ -283,9 +285,16 @@ class Scan:
         """Grows when more comes than the one byte that a transceiver may make each time it turns around."""
         return self.bus.counters["stray_bytes"] - self.bus.counters["requests"]
 
+    def _line(self) -> "dict[str, Any]":
+        return self.bus.line_facts(self._step[2], self._step[3])
+
+    def _place(self, address: int) -> str:
+        line = self._line()
+        return f"{self._step[1]}:{address}" + (f" at {line['baud']} {line['format']}" if line else "")
+
     def _is_settled(self, address: int) -> bool:
         protocol = FAMILIES[self._step[1]].protocol
-        return protocol in self._point_to_point or (protocol, address, self._step[2]) in self._seen
+        return protocol in self._point_to_point or (protocol, address, self._line().get("baud")) in self._seen
 
     async def _sweep(self) -> None:
         kind, name = self._step[:2]
@@ -312,8 +321,7 @@ class Scan:
                 recent = []
 
     async def _look_back(self, addresses: list[int]) -> None:
-        _, name, baud, format = self._step
-        timeout_ms = FAMILIES[name].timeout_ms
+        timeout_ms = FAMILIES[self._step[1]].timeout_ms
         await self._require_silence(timeout_ms)
         explained = False
         for address in addresses:
@@ -326,9 +334,7 @@ class Scan:
                 outcome = await self._probe(address, timeout_ms)
             if outcome == GARBLED:
                 explained = True
-                self._note(
-                    f"{name}:{address} at {baud} {format} answers with garbage. Do two drives share that address?"
-                )
+                self._note(f"{self._place(address)} answers with garbage. Do two drives share that address?")
             elif outcome == ANSWERED:
                 explained |= await self._confirm(address)
         if not explained:
@@ -383,16 +389,17 @@ class Scan:
                 self._point_to_point.append(protocol)
                 self._note(f"{name}:{own} answers every address, as a drive on RS-232 does.")
                 address = own
-        if (protocol, address, baud) in self._seen:
+        line = self._line()
+        if (protocol, address, line.get("baud")) in self._seen:
             return True
-        self._seen.add((protocol, address, baud))
+        self._seen.add((protocol, address, line.get("baud")))
         self._add(SWEEP, name, baud, format)  # Drives on one line tend to share their settings.
         model = await self._model(drive)
         family = next((other for other in self.families if model and _PROBES[other].via == name), name)
         if name == PLAIN and not model and (profile := await self._proven_profile(drive)):
             family, model = profile, await self._model(self._reach(profile, address))
         if family in self.families or family not in _PROBES:
-            entry = {"family": family, "address": address, "baud": baud, "format": format, "model": model}
+            entry = dict(line, family=family, address=address, model=model)
             if self.request.args.get("faults"):
                 await add_fault(self._reach(family, address), entry)
             self._report(entry)
