@@ -80,7 +80,7 @@ def test_a_run_ends_with_its_connection(scheme, outage, keep, tmp_path):
     ticket = bridge.request("run", drive=PUMP, hz=10, hold_ms=10_000)["run"]
     assert drive.commanded
     server.stop() if outage == "server" else cable.pull()
-    time.sleep(0.3 if outage == "server" else 0.6)
+    time.sleep(0.3 if outage == "server" else 0.8)
     server.start() if outage == "server" else cable.plug_in()
     assert next(bridge.events(8, run=ticket))["reason"] == "drive_silent"
     until(lambda: answers(bridge) and not drive.commanded)

@@ -1,5 +1,6 @@
 """One run of one motor, from the first look until something ends it. From there on it is a stop."""
 
+from ...bus.outcomes import PORT_FAILED, outcome_of
 from ...drives.interface.control import SHORTEST_WATCHDOG_MS, thousandths
 from ...errors import LINE_ERRORS, BridgeError
 from ...link import KEEP_ALIVE
@@ -129,7 +130,8 @@ class Run(Stop):
                 if error.code not in LINE_ERRORS:
                     raise
                 missed = True
-                if self.since(self._heard) >= SILENT_MS:
+                # A port can be back before the bridge would give up, and the drive may have stopped meanwhile.
+                if self.since(self._heard) >= SILENT_MS or outcome_of(error) == PORT_FAILED:
                     self.end("drive_silent")
                     raise
             if control.fault:
