@@ -6,6 +6,7 @@ import itertools
 import math
 import os
 import secrets
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +18,8 @@ from drivebridge.errors import BridgeError
 
 from . import exact_json, ports, transports
 from .errors import LinkError
+from .held_run import STANDSTILL_SECONDS, HeldRun
+from .hosted import side_console, state_folder
 from .hosted.local import TOKEN_VARIABLE, LocalBridge
 
 __all__ = ["BridgeError", "Client", "LinkError"]
@@ -29,10 +32,10 @@ HELLO_SECONDS = 10.0  # a board that resets when its port opens has to start fir
 SOCKET_HELLO_SECONDS = 40.0  # an emulated one takes longer
 HELLO_EVERY_SECONDS = 0.5
 CANCEL_SECONDS = 5.0
-STANDSTILL_SECONDS = 120.0
 MAX_EVENTS = 10_000  # unread; then the oldest is dropped
 MAX_LINE_BYTES = 1 << 20
 MAX_PARAMS = 64
+MAX_PIECES_WAITING = 32
 ROOMY_REQUEST_BYTES = 1800
 SMALL_BUFFER_BYTES = 250  # a classic ESP32 silently loses input beyond 260 bytes
 SMALL_BUFFER_PAUSE_SECONDS = 0.05
@@ -60,7 +63,9 @@ class Client:
         """Most callers want `connect`, `serial` or `demo`."""
         self.timeout = TIMEOUT_SECONDS  # for a reply, or a long job's next event
         self.takers: dict[str, Callable[[Message], None]] = {}  # Events with these names go there, and are not kept.
+        self.listeners: list[Callable[[Message], None]] = []  # These see each event that is kept.
         self._transport = transport
+        self._reading, self._writing = threading.RLock(), threading.Lock()  # A HeldRun has a thread of its own.
         # A board's console outlives its clients, so replies to an earlier one can still be on their way.
         self._ids = itertools.count(secrets.randbelow(900_000) * 1000)
         self._partial = b""
@@ -92,8 +97,20 @@ class Client:
 
     @classmethod
     def serial(cls, port: str, state: Path | None = None) -> Self:
-        """Run the bridge in this process, on a USB-RS485 adapter. Closing it stops its motors."""
+        """Run the bridge in this process, on a USB-RS485 adapter or a device server. Closing it stops its motors.
+
+        If a `serve` has this port and this state folder, that is the bridge.
+        """
+        if connection := side_console.connect(state or state_folder.default_state(port), port):
+            return cls(transports.SocketTransport(connection))
         return cls(transports.LocalTransport(LocalBridge(port, state=state)))
+
+    @classmethod
+    def service(cls, state: Path) -> Self:
+        """The `serve` that runs on this state folder, with all that USB allows."""
+        if connection := side_console.connect(state):
+            return cls(transports.SocketTransport(connection))
+        raise LinkError(f"No `serve` is running on {state}. Otherwise --state goes with --serial or --demo.")
 
     @classmethod
     def demo(cls, state: Path | None = None) -> Self:
@@ -119,7 +136,7 @@ class Client:
             self._write(b"\n")  # ends whatever half a line the board holds
             self.send("hello")
             # Ever more seldom: a slow board keeps them all, and its queue must have room for the first real request.
-            self._pump(lambda: any(self._replies.values()), max(HELLO_EVERY_SECONDS, waited / 4))
+            self.wait_for(lambda: any(self._replies.values()), max(HELLO_EVERY_SECONDS, waited / 4))
             for reply in self._replies.values():
                 if reply and reply["ok"]:
                     self._replies.clear()
@@ -135,24 +152,31 @@ class Client:
     def _write(self, data: bytes) -> None:
         piece = SMALL_BUFFER_BYTES if self._small_buffer else len(data)
         try:
-            transports.write_slowly(self._transport, data, piece, SMALL_BUFFER_PAUSE_SECONDS)
+            with self._writing:
+                transports.write_slowly(self._transport, data, piece, SMALL_BUFFER_PAUSE_SECONDS)
         except OSError as error:
             raise LinkError(f"The connection to the bridge is lost: {error}.") from None
 
-    def _pump(self, done: Callable[[], object], timeout: float) -> bool:
+    def wait_for(self, done: Callable[[], object], timeout: float) -> bool:
+        """Take in replies and events until `done()`, or until the time is up."""
         deadline = time.monotonic() + timeout
-        while not done():
-            left = deadline - time.monotonic()
-            try:
-                data = self._transport.read(min(max(left, 0), 1))
-            except OSError as error:
-                raise LinkError(f"The connection to the bridge is lost: {error}.") from None
-            *lines, self._partial = (self._partial[-MAX_LINE_BYTES:] + data).split(b"\n")
-            for line in lines:
-                self._take(line)
-            if left <= 0:
-                break
-        return bool(done())
+        with self._reading:
+            while not done():
+                left = deadline - time.monotonic()
+                self._read(min(max(left, 0), 1))
+                if left <= 0:
+                    break
+            return bool(done())
+
+    def _read(self, timeout: float) -> bool:
+        try:
+            data = self._transport.read(timeout)
+        except OSError as error:
+            raise LinkError(f"The connection to the bridge is lost: {error}.") from None
+        *lines, self._partial = (self._partial[-MAX_LINE_BYTES:] + data).split(b"\n")
+        for line in lines:
+            self._take(line)
+        return bool(data)
 
     def _take(self, line: bytes) -> None:
         try:
@@ -169,6 +193,8 @@ class Client:
             taker(message)
         elif "event" in message:
             self._events.append(message)
+            for listener in self.listeners:
+                listener(message)
         elif ours and "ok" in message:
             self._replies[identity] = message
 
@@ -179,14 +205,36 @@ class Client:
         line = exact_json.dumps(request).encode(errors="replace") + b"\n"
         if self._small_buffer and cmd not in URGENT:
             room = max(0, SMALL_BUFFER_BYTES - len(line))
-            self._pump(lambda: sum(self._in_buffer.values()) <= room, self.timeout)
-        self._replies[identity] = None
-        self._in_buffer[identity] = len(line)
+            self.wait_for(lambda: sum(self._in_buffer.values()) <= room, self.timeout)
+        with self._reading:
+            self._replies[identity] = None
+            self._in_buffer[identity] = len(line)
         self._write(line)
         return identity
 
+    def post(self, cmd: str, /, **args: Any) -> None:
+        """Send an urgent request whose reply nobody awaits. Any thread may."""
+        self._write(exact_json.dumps({"cmd": cmd} | args).encode(errors="replace") + b"\n")
+
+    def take_waiting(self) -> None:
+        """Read what has come, unless another thread is reading."""
+        if self._reading.acquire(blocking=False):
+            try:
+                for _ in range(MAX_PIECES_WAITING):
+                    if not self._read(0):
+                        break
+            finally:
+                self._reading.release()
+
+    def listen(self, listener: Callable[[Message], None]) -> None:
+        """It gets the events that wait unread, and each later one until it is taken out of `listeners`."""
+        with self._reading:
+            for event in self._events:
+                listener(event)
+            self.listeners.append(listener)
+
     def answered(self, identity: int, timeout: float = 0) -> bool:
-        return self._pump(lambda: self._replies[identity], timeout)
+        return self.wait_for(lambda: self._replies[identity], timeout)
 
     def result(self, identity: int, on_event: Callable[[Message], None] | None = None) -> Message:
         """Wait for a reply. `on_event` gets the job's own events, such as `progress` and `found`."""
@@ -195,13 +243,16 @@ class Client:
             return [event for event in self._events if event.get("job") == identity]
 
         while True:
-            if not self._pump(lambda: self._replies[identity] or of_job(), self.timeout):
+            if not self.wait_for(lambda: self._replies[identity] or of_job(), self.timeout):
                 raise LinkError(f"The bridge has not answered for {self.timeout:g} s.")
-            for event in of_job():
-                self._events.remove(event)
+            with self._reading:
+                events, reply = of_job(), self._replies[identity]
+                for event in events:
+                    self._events.remove(event)
+            for event in events:
                 if on_event:
                     on_event(event)
-            if reply := self._replies[identity]:
+            if reply:
                 del self._replies[identity]
                 if reply["ok"]:
                     return dict(reply["result"])
@@ -266,8 +317,15 @@ class Client:
         """Events that have these keys and values, for so long or for ever. Others are dropped."""
         end = time.monotonic() + (math.inf if seconds is None else seconds)
         while (left := end - time.monotonic()) > 0:
-            if self._pump(lambda: self._events, left) and wanted.items() <= (event := self._events.popleft()).items():
+            if (
+                self.wait_for(lambda: self._events, left)
+                and wanted.items() <= (event := self._events.popleft()).items()
+            ):
                 yield event
+
+    def run(self, drive: str, seconds: float, mode: str = "ramp", **setpoint: Any) -> HeldRun:
+        """For a `with`: the motor runs until the block is left, and for `seconds` at most. It stops in this `mode`."""
+        return HeldRun(self, drive, seconds, mode, setpoint)
 
     def stop(self, drive: str | None = None, mode: str = "ramp", seconds: float = STANDSTILL_SECONDS) -> Message:
         """Stop one motor, or all that the bridge runs, and wait for standstill. Raises unless each one stands."""

@@ -1,6 +1,7 @@
 """The ways to a bridge: a serial port, a socket, a WebSocket, or one that runs on this PC."""
 
 import contextlib
+import select
 import socket
 import time
 from typing import TYPE_CHECKING, Protocol
@@ -22,7 +23,7 @@ CRASH = "The bridge ended with an error. If a motor was running, check that it s
 
 
 class Transport(Protocol):
-    """Both methods raise OSError when the other end is gone."""
+    """Both methods raise OSError when the other end is gone. One thread may write while another reads."""
 
     def write(self, data: bytes) -> None: ...
 
@@ -66,17 +67,15 @@ class SerialTransport:
 class SocketTransport:
     def __init__(self, connection: socket.socket) -> None:
         self._socket = connection
+        connection.settimeout(CONNECT_SECONDS)
 
     def write(self, data: bytes) -> None:
-        self._socket.settimeout(CONNECT_SECONDS)
         self._socket.sendall(data)
 
     def read(self, timeout: float) -> bytes:
-        self._socket.settimeout(max(timeout, 0.001))
-        try:
-            data = self._socket.recv(65536)
-        except TimeoutError:
+        if self._socket.fileno() >= 0 and not select.select([self._socket], [], [], timeout)[0]:
             return b""
+        data = self._socket.recv(65536)
         if not data:
             raise OSError("it closed the connection")
         return data

@@ -4,7 +4,8 @@ import contextlib
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 
-from ..client import STANDSTILL_SECONDS, BridgeError, Client, LinkError, Message
+from ..client import BridgeError, Client, LinkError, Message
+from ..held_run import STANDSTILL_SECONDS
 from ..traces import Tracer
 from .examination import Examination
 from .record import Person, Record, shown

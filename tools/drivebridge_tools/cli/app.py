@@ -39,7 +39,11 @@ SoleDrive = Annotated[str | None, typer.Argument(help=_DRIVE_HELP + " Not needed
 Yes = Annotated[bool, typer.Option("--yes", "--confirm", "-y", help="Do not ask first.")]
 Seconds = Annotated[float | None, typer.Option(min=0, help="End after this long, not at Ctrl-C.")]
 State = Annotated[
-    Path | None, typer.Option(help="The folder that stands for the board's flash.", rich_help_panel=_PANEL)
+    Path | None,
+    typer.Option(
+        help="The folder that stands for the board's flash. By itself, it names the `serve` that runs there.",
+        rich_help_panel=_PANEL,
+    ),
 ]
 Device = Annotated[
     str | None,
@@ -52,7 +56,12 @@ Device = Annotated[
     ),
 ]
 Serial = Annotated[
-    str | None, typer.Option(help="No board: use this USB-RS485 adapter.", metavar="PORT", rich_help_panel=_PANEL)
+    str | None,
+    typer.Option(
+        help="No board: use this USB-RS485 adapter, or a device server's socket://HOST:PORT or rfc2217://HOST:PORT.",
+        metavar="PORT",
+        rich_help_panel=_PANEL,
+    ),
 ]
 Demo = Annotated[bool, typer.Option("--demo", help="No hardware: use four simulated drives.", rich_help_panel=_PANEL)]
 Trace = Annotated[
@@ -85,8 +94,10 @@ class Call:
             client = Client.serial(self.serial, self.state)
         elif self.demo:
             client = Client.demo(self.state)
+        elif self.state and self.device:
+            raise UserError("--state does not go with --device. A board keeps its state itself.")
         elif self.state:
-            raise UserError("--state goes with --serial or --demo. A board keeps its state itself.")
+            client = Client.service(self.state)
         else:
             client = Client.connect(self.device or os.environ.get(DEVICE_VARIABLE))
         self.resources.enter_context(client)

@@ -13,13 +13,14 @@ from .. import exact_json, traces
 from ..checkup import archive
 from ..client import Client
 from ..errors import UserError
+from ..held_run import HOLD_MS
 from ..hosted.local import LocalBridge, free_address, has_micropython
 from ..simulator.line import Frame, Line
 from ..transports import LocalTransport
 from . import output, tracing
 from .app import Commands, Seconds, Trace
 from .hosting import link
-from .motion import HOLD_MS, hold, stop_run
+from .motion import hold, stop_run
 
 commands = Commands("Without a board")
 

@@ -106,6 +106,7 @@ def serve(
         modbus=modbus,
         modbus_writes=modbus_write,
         mqtt=mqtt,
+        is_shared=True,
     ) as bridge:
         signalled = _stop_on_signals(bridge)
         if bridge.quiet:

@@ -16,18 +16,16 @@ from urllib.parse import urlsplit
 import typer
 
 from .. import exact_json
-from ..client import STANDSTILL_SECONDS, BridgeError, Client, Message, token_for
+from ..client import BridgeError, Client, Message, token_for
 from ..errors import UserError
+from ..held_run import ENDS, HOLD_EVERY_SECONDS, HOLD_MS, STANDSTILL_SECONDS
 from . import output
 from .app import DEVICE_VARIABLE, FAILED, INTERRUPTED, Call, Commands, Drive, Seconds
 
 commands = Commands("Motion")
 
-HOLD_MS = 1000
-HOLD_EVERY_SECONDS = 0.2
 INSISTING_SECONDS = 3
 HTTP_SECONDS = 15
-ENDS = ("stopped", "stop_failed")
 Mode = Annotated[str, typer.Option(help="How to stop: ramp, quick or coast.")]
 
 

@@ -25,7 +25,7 @@ from drivebridge.errors import BridgeError
 from ..errors import UserError
 from ..simulator.line import Line
 from ..simulator.virtual import VirtualPort
-from . import loop, state_folder
+from . import loop, side_console, state_folder
 from .adapter import DISCONNECTED, Adapter
 from .device_server import DeviceServer, is_device_server
 from .lasting_token import lasting_token
@@ -102,8 +102,12 @@ class LocalBridge:
         modbus_writes: bool = False,
         mqtt: str | None = None,
         radio: bool = False,
+        is_shared: bool = False,
     ) -> None:
-        """`line` is a serial port, a device server's URL, or simulated drives, whose default state is thrown away."""
+        """`line` is a serial port, a device server's URL, or simulated drives, whose default state is thrown away.
+
+        `is_shared`: other commands on this PC can reach it through its state folder.
+        """
         self._server = DeviceServer(line) if isinstance(line, str) and is_device_server(line) else None
         if micropython and self._server:
             raise UserError("--micropython needs a serial device, not a URL.")
@@ -132,6 +136,8 @@ class LocalBridge:
                 self.token = setup["token"] = self.token or lasting_token(self.state)
                 setup["view_token"] = _view_token(self.token)
             setup |= {"state": str(self.state.resolve()), "quiet_ms": START_QUIET_MS * self.quiet}
+            note = side_console.draw_up(line if isinstance(line, str) else None) if is_shared else None
+            setup |= {"side_console": (note["port"], note["key"])} if note else {}
             self.console, console = map(resources.enter_context, socket.socketpair())
             self._lifeline, lifeline = map(resources.enter_context, socket.socketpair())
             if self._server:
@@ -152,6 +158,9 @@ class LocalBridge:
         try:
             self._await_server(self.address, "web server")
             self._await_server(self.modbus_address, "Modbus TCP server")
+            if note:
+                side_console.publish(self.state, note)
+                resources.callback(side_console.withdraw, self.state)
         except BaseException:
             self.close()
             raise
@@ -186,6 +195,7 @@ class LocalBridge:
     def _take_folder(self, line: str | Line, by_default: bool) -> None:
         """It comes after the port is open, as a port that is in use is the plainer cause."""
         self._require_own_folder()
+        side_console.withdraw(self.state)  # A bridge that was killed has left its note.
         if by_default and isinstance(line, str):
             state_folder.take(self.state, line)
 

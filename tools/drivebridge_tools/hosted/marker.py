@@ -26,6 +26,10 @@ def _is_abandoned(path: Path) -> bool:
     return True
 
 
+def is_in_use(state: Path, own: Path | None = None) -> bool:
+    return any(path != own and not _is_abandoned(path) and path.exists() for path in state.glob(PREFIX + "*"))
+
+
 class Marker:
     def __init__(self, state: Path) -> None:
         self.abandoned = [path for path in state.glob(PREFIX + "*") if _is_abandoned(path)]
@@ -38,8 +42,7 @@ class Marker:
 
     def has_company(self) -> bool:
         """Whether another bridge runs on this folder. Each would write over the other's files."""
-        others = set(self._state.glob(PREFIX + "*")) - {self._path}
-        return any(not _is_abandoned(path) and path.exists() for path in others)
+        return is_in_use(self._state, self._path)
 
     def release(self, clean: bool) -> None:
         """The abandoned ones go too, but only once a whole quiet time has passed since they were seen."""

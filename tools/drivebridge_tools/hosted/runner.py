@@ -10,7 +10,9 @@ from drivebridge.dates import offset_text
 from drivebridge_edges.clock import SystemClock
 from drivebridge_edges.services import run_on_pc
 
+from . import side_server
 from .adapter import Adapter
+from .side_server import pass_input, pass_output
 from .synced_storage import SyncedStorage
 
 TYPE_CHECKING = False
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
     from drivebridge.interfaces import Port
 
 QUEUE_LIMIT = 1024
-READ_BYTES = 1024
 LAST_WORDS_SECONDS = 2
 # Exit codes. Python's own for an exception is 1.
 STOPPED, UNCONFIRMED = 0, 3
@@ -39,6 +40,7 @@ class Runner:
         """`setup` has `state` and `quiet_ms`; for the web server also `host`, `port`, both tokens and `page`, a path.
 
         `modbus` and `mqtt` are the arguments of `run_on_pc`. `radio` asks for the demo's pretended one.
+        `side_console` has the port and the key for other commands on this PC.
         `real_line`: the drives outlast this process, so its end names those that may now trip.
         """
         self.bridge = Bridge(port, SystemClock(), SyncedStorage(setup["state"]), "pc", setup["quiet_ms"], QUEUE_LIMIT)
@@ -53,14 +55,16 @@ class Runner:
     async def run(self, reader: "Any", writer: "Any", lifeline: "Any") -> int:
         """Serve until the input has ended and is answered, or until `lifeline` closes."""
         self.bridge.start()
-        speaker = self._start(self._speak(writer))
-        inputs = [self._start(self._listen(reader), ends=False), self._start(lifeline.read(1))]
+        speaker = self._start(pass_output(self._session, writer))
+        inputs = [self._start(pass_input(reader, self._session), ends=False), self._start(lifeline.read(1))]
         if isinstance(self._port, Adapter):
             inputs.append(self._start(self._port.watch()))
         if self._setup.get("radio"):
             from ..simulator.radio import DemoRadio
 
             inputs.append(self._start(DemoRadio(self.bridge).run()))
+        if "side_console" in self._setup:
+            inputs.append(self._start(side_server.serve(self.bridge, *self._setup["side_console"])))
         if "host" in self._setup:
             inputs.append(self._start(self._serve_web()))
         inputs.append(self._start(run_on_pc(self.bridge, self._setup.get("modbus"), self._setup.get("mqtt"))))
@@ -96,27 +100,10 @@ class Runner:
 
         return asyncio.create_task(guarded())
 
-    async def _listen(self, reader: "Any") -> None:
-        try:
-            while data := await reader.read(READ_BYTES):
-                self._session.feed(data)
-                await asyncio.sleep(0)  # a full buffer would never make `read` wait
-        except OSError:
-            pass  # the other end is gone, which is an end of input too
-        self._session.end_input()
-
-    async def _speak(self, writer: "Any") -> None:
-        try:
-            while (line := await self._session.next_line()) is not None:
-                writer.write(line.encode() + b"\n")
-                await writer.drain()
-        except OSError:
-            self._session.close()
-
     async def _last_words(self, speaker: "asyncio.Task[None]", writer: "Any") -> None:
         """Motors that stop after the last reply still have their events to send."""
         await speaker
-        await self._speak(writer)
+        await pass_output(self._session, writer)
 
     async def _serve_web(self) -> None:
         from drivebridge_edges import web
