@@ -5,7 +5,7 @@ import binascii
 from ..bus.outcomes import FIXED_LINE
 from ..errors import BridgeError
 from ..settings import DEFAULTS, SECRETS, new_secrets
-from . import find, networks, services
+from . import audit_setup, find, networks, services
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -99,10 +99,12 @@ async def add(request: "Request") -> "dict[str, Any]":
         raise BridgeError("too_large", f"The bridge saves at most {MAX_DRIVES} drives. `remove` one first.")
     if "unit" in line or "params" in line or "indexes" in line or line.get("record"):
         services.check_drive(request.bridge, line, others)
+    audit_notes = audit_setup.check(request.bridge, line) if line.get("audit") else []
     if line not in saved:
         lines = [line if each is replaced else each for each in saved]
         await _save(request, {"drives": lines if replaced else lines + [line]})
-    notes = services.start_recording(request.bridge) if line.get("record") else []
+    notes = (services.start_recording(request.bridge) if line.get("record") else []) + audit_notes
+    audit_setup.start(request.bridge)
     if not request.bridge.bus.line_in_force(line["baud"], line["format"]):
         notes.append(FIXED_LINE + " The saved ones only tell it how long a frame takes.")
     if replaced and not _is_same_drive(replaced, line):

@@ -10,6 +10,7 @@ PARTS = {
     "peers": "Beside other Modbus masters",
     "gateway": "Modbus TCP",
     "line": "Sharing the line",
+    "audit": "The audit",
     "profiles": "Drive profiles",
     "checkup": "A checkup beside a backup",
 }
