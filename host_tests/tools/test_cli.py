@@ -192,7 +192,7 @@ def test_a_watch_that_reads_nothing_fails(shell):
 
 
 def test_watch_writes_csv_and_marks_what_failed(shell, tmp_path):
-    shell.bench.line.fail("reply_lost", 3, skip=1)
+    shell.bench.loop.call_later(1, shell.bench.line.fail, "reply_lost", 3)
     head, *rows = csv.reader(shell(f"watch {PUMP} P001 --count 3 --period-ms 2000").splitlines())
     assert head == ["time", "t_ms", "P001 Heat sink temperature [°C]", "lost", "error"]
     assert [(row[2], bool(row[4])) for row in rows] == [("25.5", False), ("", True), ("25.5", False)]

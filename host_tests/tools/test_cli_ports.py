@@ -15,7 +15,12 @@ from drivebridge_tools.hosted.serial_port import PortInUseError, open_serial
 
 PLUGGED = {"COM1": None, "COM10": 0x0403, "COM9": 0x067B, "COM12": 0x2E8A}
 CHOICES = "This PC has these ports: COM12 (board), COM9 (adapter), COM10 (adapter), COM1."
-WAYS_IN = ("status --device", "status --state s --serial", "serve --state s --serial", "flash --board pico --device")
+WAYS_IN = (
+    "status --device",
+    "status --state s --serial",
+    "serve --state s --serial",
+    "flash --board esp32_psram --device",
+)
 
 
 @pytest.fixture

@@ -159,7 +159,7 @@ def test_a_port_has_one_bridge_and_the_default_state_is_used(served, tmp_path):
     subprocess.run(
         command, input='{"cmd": "add", "name": "a", "family": "pdrive", "address": 1}', check=True, **options
     )
-    assert [path.name for path in (tmp_path / "drivebridge").iterdir()] == ["settings.json"]
+    assert {path.name for path in (tmp_path / "drivebridge").iterdir()} == {"settings.json", "adapter.json"}
 
 
 def test_the_heap_can_be_capped(served):

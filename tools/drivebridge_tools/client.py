@@ -64,6 +64,7 @@ class Client:
         self.timeout = TIMEOUT_SECONDS  # for a reply, or a long job's next event
         self.takers: dict[str, Callable[[Message], None]] = {}  # Events with these names go there, and are not kept.
         self.listeners: list[Callable[[Message], None]] = []  # These see each event that is kept.
+        self.is_on_network = token is not None
         self._transport = transport
         self._reading, self._writing = threading.RLock(), threading.Lock()  # A HeldRun has a thread of its own.
         # A board's console outlives its clients, so replies to an earlier one can still be on their way.

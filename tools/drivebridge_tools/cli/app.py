@@ -87,6 +87,11 @@ class Call:
     unfinished: str = field(default="", init=False)  # What to say after Ctrl-C, such as which file is not saved.
 
     @cached_property
+    def _connection(self) -> ExitStack:
+        """It ends with the command, or before the next connection."""
+        return self.resources.enter_context(ExitStack())
+
+    @cached_property
     def client(self) -> Client:
         if bool(self.device) + bool(self.serial) + self.demo > 1:
             raise UserError("Choose one of --device, --serial and --demo.")
@@ -100,16 +105,16 @@ class Call:
             client = Client.service(self.state)
         else:
             client = Client.connect(self.device or os.environ.get(DEVICE_VARIABLE))
-        self.resources.enter_context(client)
-        self.resources.callback(self.tracer.detach)
+        self._connection.enter_context(client)
+        self._connection.callback(self.tracer.detach)
         if self.trace:
             tracing.attach(self.tracer, client)
         return client
 
     def reconnect(self) -> Client:
         """A new connection, in place of one that is lost."""
-        if lost := vars(self).pop("client", None):
-            lost.close()
+        vars(self).pop("client", None)
+        self._connection.close()
         return self.client
 
     def show(self, result: Message, in_words: Callable[[Message], None] = output.facts) -> None:
@@ -152,6 +157,11 @@ def _left_open(call: Call, name: str) -> str:
     return next((words for names, words in _LEFT_OPEN.items() if name in names.split()), "")
 
 
+def describe_trouble(error: UserError | OSError) -> Message:
+    message = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
+    return {"code": "usage", "message": str(message)}
+
+
 def _guarded(work: Callable[[], None], call: Call, name: str, failed: int) -> None:
     as_json = call.json
     try:
@@ -162,8 +172,7 @@ def _guarded(work: Callable[[], None], call: Call, name: str, failed: int) -> No
     except BrokenPipeError:
         raise typer.Exit(PIPE_CLOSED) from None
     except (UserError, OSError) as error:
-        message = f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
-        output.error({"code": "usage", "message": str(message)}, as_json)
+        output.error(describe_trouble(error), as_json)
         raise typer.Exit(TROUBLE) from None
     except BaseException as error:
         if not (interruptions.is_interruption(error) or isinstance(error, typer.Abort)):
@@ -182,7 +191,9 @@ class Commands:
         self.typer = typer.Typer()
         self._panel = panel
 
-    def __call__(self, failed: int = FAILED, **settings: Any) -> Callable[[Callable[..., None]], None]:
+    def __call__(
+        self, failed: int = FAILED, name: str | None = None, **settings: Any
+    ) -> Callable[[Callable[..., None]], None]:
         def register(function: Callable[..., None]) -> None:
             own = dict(inspect.signature(function).parameters)
             shared = dict(inspect.signature(Call).parameters) if own.pop("call", None) else {}
@@ -200,6 +211,6 @@ class Commands:
             parameters = [*own.values(), *shared.values()]
             command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
             command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-            self.typer.command(rich_help_panel=self._panel, context_settings=settings)(command)
+            self.typer.command(name, rich_help_panel=self._panel, context_settings=settings)(command)
 
         return register

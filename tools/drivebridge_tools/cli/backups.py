@@ -1,6 +1,7 @@
 """Backing up, comparing and restoring. Files on this PC visit the bridge under a passing name."""
 
 import contextlib
+import os
 import re
 import secrets
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ import typer
 from ..client import BridgeError, LinkError, Message
 from ..errors import UserError
 from . import backup_files, output
+from .all_drives import All, DriveUnlessAll, Round, only_path
 from .app import FAILED, TROUBLE, Call, Commands, Drive, Yes, agrees, now
 
 commands = Commands("Backups")
@@ -56,11 +58,11 @@ def _passing_name(call: Call, shown: str) -> Iterator[str]:
             client.request("files", action="delete", file=name)
 
 
-def _on_bridge(call: Call, file: str, stored: bool) -> str:
+def _on_bridge(call: Call, file: str, stored: bool, stay: contextlib.ExitStack) -> str:
     if stored:
         return file
     data = backup_files.load(Path(file))
-    name = call.resources.enter_context(_passing_name(call, file))
+    name = stay.enter_context(_passing_name(call, file))
     call.client.upload(name, data, check=False)  # The job that reads it names what is wrong.
     return name
 
@@ -87,37 +89,62 @@ def _report(heading: str, rows: list[Message]) -> None:
         output.remark(f"{heading} {output.joined(output.label(row), row.get('name'))}: {row['error']['message']}")
 
 
+def _back_up(call: Call, drive: str, file: str | None, stored: bool) -> Message:
+    if file is None or stored:
+        return _job(call, "Reading", "backup", drive=drive, file=file, date=now())
+    backup_files.check_target(Path(file))
+    with _passing_name(call, file) as name:
+        result: Message = _job(call, "Reading", "backup", drive=drive, file=name, date=now()) | {"file": file}
+        if result["missing"] > result["rows"] and Path(file).is_file():
+            cause = result["unread"][0]["error"]
+            raise BridgeError(cause["code"], f"Most settings could not be read, so {file} is kept. {cause['message']}")
+        return _save(file, call.client.download(name), result)
+
+
+def _show_saved(drive: str, result: Message, stored: bool) -> None:
+    model = f" (model {result['model']})" if result["model"] else ""
+    place = result["file"] + " on the bridge" * stored
+    print(output.plain(f"Saved {result['rows']} settings of {drive}{model} to {place}."), flush=True)
+    _report("Not read:", result["unread"])
+
+
+def _back_up_all(call: Call, folder: str | None) -> None:
+    each = Round(call)
+    if folder:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    call.unfinished = "The drives that are not named above are not saved. Their earlier files stay as they were."
+    each.run(
+        lambda name: _back_up(call, name, str(Path(folder or "", f"{each.stems[name]}.csv")), not folder),
+        lambda entry: _show_saved(entry["drive"], entry, not folder),
+    )
+    each.finish(is_incomplete=lambda entry: _was_not_heard(entry["unread"]))
+
+
 @commands()
 def backup(
     call: Call,
-    drive: Drive,
+    drive: DriveUnlessAll = None,
     file: Annotated[
-        str | None, typer.Argument(help="A .csv or .xlsx on this PC. Without it, kept on the bridge.")
+        str | None,
+        typer.Argument(help="A .csv or .xlsx on this PC; with --all, a folder. Without it, kept on the bridge."),
     ] = None,
     stored: Stored = False,
+    every: All = False,
 ) -> None:
     """Save every setting of a drive. Exits with 1 if the line lost any of them."""
+    if every:
+        if file or (drive and (stored or drive.lower().endswith(backup_files.ENDINGS))):
+            raise UserError("Use `drivebridge backup --all FOLDER`. Without FOLDER, the files stay on the bridge.")
+        _back_up_all(call, drive)
+        return
+    if drive is None:
+        raise UserError("Use `drivebridge backup DRIVE [FILE]`, or `drivebridge backup --all FOLDER`.")
     if stored and file and backup_files.name_on_bridge(Path(file)) != Path(file).name:
         raise UserError("The bridge keeps CSV. Leave out --stored for a workbook.")
-    if file is None or stored:
-        result = _job(call, "Reading", "backup", drive=drive, file=file, date=now())
-        place = f"{result['file']} on the bridge"
-    else:
-        backup_files.check_target(Path(file))
-        with _passing_name(call, file) as name:
-            result = _job(call, "Reading", "backup", drive=drive, file=name, date=now()) | {"file": file}
-            if result["missing"] > result["rows"] and Path(file).is_file():
-                cause = result["unread"][0]["error"]
-                raise BridgeError(
-                    cause["code"], f"Most settings could not be read, so {file} is kept. {cause['message']}"
-                )
-            result = _save(file, call.client.download(name), result)
-        place = file
+    result = _back_up(call, drive, file, stored)
 
     def in_words(_: Message) -> None:
-        model = f" (model {result['model']})" if result["model"] else ""
-        print(output.plain(f"Saved {result['rows']} settings of {drive or 'the drive'}{model} to {place}."))
-        _report("Not read:", result["unread"])
+        _show_saved(drive, result, stored or file is None)
         for sentence in result["not_held"]:
             output.remark(f"Not in a backup: {sentence}")
 
@@ -135,40 +162,101 @@ def _verdict(result: Message) -> str:
     return f"{found} Settings compared: {result['compared']}.{scope}"
 
 
+def _is_live_drive(call: Call, word: str) -> bool:
+    if word.lower().endswith(backup_files.ENDINGS) or os.path.exists(word):
+        return False
+    saved = [drive["name"].lower() for drive in call.client.request("drives")["drives"]]
+    return word.lower() in saved or bool(re.fullmatch(r"[\w-]+:\d+", word))
+
+
+def _compare(call: Call, drive: str, file: str, stored: bool) -> Message:
+    with contextlib.ExitStack() as stay:
+        name = _on_bridge(call, file, stored, stay)
+        against: Message = {"factory": True} if drive == "factory" else {"drive": drive}
+        if _is_file(drive):
+            against = {"other": _on_bridge(call, drive, stored, stay)}
+        return _job(call, "Comparing", "diff", "differences", file=name, **against)
+
+
+def _compare_live(call: Call, drive: str, other: str) -> Message:
+    """The second drive is read into a passing file, so its values have the keys of a file's."""
+    call.client.request("identify", drive=drive)  # Reading the other can take minutes, which a typo should not cost.
+    with _passing_name(call, other) as name:
+        unread = _job(call, "Reading", "backup", drive=other, file=name, date=now())["unread"]
+        return _job(call, "Comparing", "diff", "differences", file=name, drive=drive) | {"unread": unread}
+
+
+def _difference(row: Message) -> tuple[object, ...]:
+    return output.label(row), row["name"], _side(row, "other"), _side(row, "file"), output.unit(row)
+
+
+def _unread(result: Message) -> list[Message]:
+    return [row for row in result["differences"] + result.get("unread", []) if "error" in row]
+
+
+def _is_inconclusive(result: Message) -> bool:
+    return _was_not_heard(_unread(result)) or (not result["total"] and result.get("compared") == 0)
+
+
+def _compare_all(call: Call, folder: Path) -> None:
+    if not folder.is_dir():
+        raise UserError(f"There is no folder {folder}. `backup --all {folder}` makes it.")
+    each = Round(call)
+
+    def compare(name: str) -> Message:
+        file = str(folder / f"{each.stems[name]}.csv")
+        if not os.path.exists(file) and each.line(name)["family"] == "modbus":
+            return {"skipped": "A Modbus device has no backup without a profile."}
+        with contextlib.ExitStack() as stay:
+            passing = _on_bridge(call, file, False, stay)
+            return _job(call, "Comparing", "diff", "differences", file=passing, drive=name)
+
+    def tell(entry: Message) -> None:
+        _report(f"{entry['drive']}: Not read:", _unread(entry))
+        output.remark(f"{entry['drive']}: {_verdict(entry)}")
+
+    each.run(compare, tell)
+    rows = [(entry["drive"], *_difference(row)) for entry in each.results() for row in entry["differences"]]
+    headings = ("Drive", "Param", "Name", "Now", "In the file", "Unit")
+    each.finish(lambda _: output.table(headings, rows), _is_inconclusive, TROUBLE)
+    if rows:
+        raise typer.Exit(DIFFERS)
+
+
 @commands(failed=TROUBLE)
 def diff(
     call: Call,
-    drive: Annotated[str, typer.Argument(help="A drive, a second file, or the word `factory`.", show_default=False)],
-    file: File,
+    drive: Annotated[
+        str,
+        typer.Argument(help="A drive, a second file, or the word `factory`. With --all, a folder.", show_default=False),
+    ],
+    file: Annotated[
+        str | None, typer.Argument(help="A backup on this PC (CSV, .xlsx or .ods), or a second drive.")
+    ] = None,
     stored: Stored = False,
+    every: All = False,
 ) -> None:
-    """Compare a backup with a drive. Exits with 0 if they are the same, 1 if they differ, and 2 on trouble."""
+    """Compare a drive with a backup or another drive. Exits with 0 if they are the same, 1 if not, and 2 on trouble."""
+    if every:
+        _compare_all(call, Path(only_path(drive, file or stored or None, "diff --all FOLDER")))
+        return
+    if file is None:
+        raise UserError("Name what to compare with: `drivebridge diff DRIVE FILE`, or `diff DRIVE DRIVE`.")
     if _is_file(drive) and not (stored or _is_file(file) or Path(file).exists()):
         raise UserError(f"There is no file {file}. The drive comes first: `drivebridge diff DRIVE FILE`.")
-    name = _on_bridge(call, file, stored)
-    against: Message
-    if drive == "factory":
-        against = {"factory": True}
-    elif _is_file(drive):
-        against = {"other": _on_bridge(call, drive, stored)}
-    else:
-        against = {"drive": drive}
-    result = _job(call, "Comparing", "diff", "differences", file=name, **against)
+    is_live = not (stored or drive == "factory" or _is_file(drive)) and _is_live_drive(call, file)
+    result = _compare_live(call, drive, file) if is_live else _compare(call, drive, file, stored)
 
     def in_words(_: Message) -> None:
-        rows = [
-            (output.label(row), row["name"], _side(row, "other"), _side(row, "file"), output.unit(row))
-            for row in result["differences"]
-        ]
-        output.table(("Param", "Name", drive, file, "Unit"), rows)
-        _report("Not read:", [row for row in result["differences"] if "error" in row])
+        output.table(("Param", "Name", drive, file, "Unit"), list(map(_difference, result["differences"])))
+        _report("Not read:", _unread(result))
         output.remark(_verdict(result))
 
     call.show(result, in_words)
-    if result["total"]:
-        raise typer.Exit(TROUBLE if _was_not_heard(result["differences"]) else DIFFERS)
-    if result.get("compared") == 0:
+    if _is_inconclusive(result):
         raise typer.Exit(TROUBLE)
+    if result["total"]:
+        raise typer.Exit(DIFFERS)
 
 
 def _why_not(row: Message) -> str:
@@ -221,7 +309,8 @@ def restore(
     stored: Stored = False,
 ) -> None:
     """Show what a backup would change in a drive, then write it. Exits with 1 unless all of that was written."""
-    args = {"drive": drive, "file": _on_bridge(call, file, stored), "link": link or None, "unlisted": unlisted or None}
+    name = _on_bridge(call, file, stored, call.resources)
+    args = {"drive": drive, "file": name, "link": link or None, "unlisted": unlisted or None}
     plan = _job(call, "Comparing", "restore", "changes", **args)
     count = sum(not row.get("skipped") for row in plan["changes"])
     if not (call.json and yes and not dry_run):

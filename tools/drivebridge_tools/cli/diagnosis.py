@@ -10,7 +10,9 @@ from drivebridge.jobs.live.status import READING_NAMES
 
 from ..client import BridgeError, LinkError, Message
 from ..errors import UserError
+from ..saved_drives import Places, free_name
 from . import output
+from .all_drives import All, Round, require_no_drive
 from .app import FAILED, Call, Commands, Seconds, SoleDrive, Yes
 
 commands = Commands("Find and diagnose")
@@ -29,6 +31,29 @@ def _addresses(texts: list[str]) -> list[int]:
     return found
 
 
+def _save_all(call: Call, result: Message) -> Message:
+    """Gives each find its `name`, or an `error`. A drive that is saved already stays as it is."""
+    client, notes = call.client, list(result.get("notes", ()))
+    call.unfinished = "Some of the drives may be saved already. `drives` lists them."
+    places, saved = Places(client), client.request("drives")["drives"]
+    for drive in result["drives"]:
+        line = {key: drive[key] for key in ("family", "address", "baud", "format") if key in drive}
+        if known := next((each for each in saved if places.of(each) == places.of(drive)), None):
+            drive["name"] = known["name"]
+            if any(known.get(key) != line[key] for key in line.keys() & {"baud", "format"}):
+                notes.append(f"{known['name']} is saved with other line settings, and keeps them. `add` changes them.")
+            continue
+        try:
+            added = client.request("add", name=(name := free_name(drive, saved)), **line)
+        except BridgeError as error:
+            drive["error"] = error.describe()
+            output.remark(f"Error: {drive['family']}:{drive['address']} is not saved. {error.message}")
+        else:
+            saved, drive["name"] = added["drives"], name
+            notes += added.get("notes", ())
+    return result | {"notes": list(dict.fromkeys(notes))}
+
+
 @commands()
 def scan(
     call: Call,
@@ -36,6 +61,7 @@ def scan(
     address: Annotated[list[str] | None, typer.Option(help="Only these addresses, such as 1-10,20.")] = None,
     deep: Annotated[bool, typer.Option("--deep", help="Try every address, rate and format.")] = False,
     faults: Annotated[bool, typer.Option("--faults", help="Also ask each drive whether it has tripped.")] = False,
+    save: Annotated[bool, typer.Option("--save", help="Save each new drive, under a name such as pdrive-10.")] = False,
 ) -> None:
     """Find drives, whatever their protocol, address and baud rate. Exits with 1 if there is none."""
     addresses = _addresses(address) if address else None
@@ -49,10 +75,11 @@ def scan(
         result = call.client.request(
             "scan", hear, families=family or None, addresses=addresses, deep=deep or None, faults=faults or None
         )
+    result = _save_all(call, result) if save else result
     named: list[Message] = [dict(drive, drive=f"{drive['family']}:{drive['address']}") for drive in result["drives"]]
     named = [drive | {"tripped": drive.get("fault", {}).get("text")} for drive in named]
     columns = ("drive", "baud", "format", "model") + ("tripped",) * any(drive["tripped"] for drive in named)
-    call.show(result, lambda _: output.records(named, *columns))
+    call.show(result, lambda _: output.records(named, *columns, *["name"] * save))
     if "profiles" in result and not call.json:
         output.remark(
             "A `modbus` device has not said what it is. If it is one of these drives, use that name in place of "
@@ -61,6 +88,7 @@ def scan(
     if not named:
         for line in ("No drive answered.", *result.get("advice", ())):
             output.remark(line)
+    if not named or any("error" in drive for drive in named):
         raise typer.Exit(FAILED)
 
 
@@ -110,9 +138,26 @@ def _show_advice(fault: Message | None) -> None:
         output.remark(line)
 
 
+def _show_overview(result: Message) -> None:
+    def row(entry: Message) -> list[object]:
+        if "state" not in entry:
+            return [entry["drive"], "unknown", *[None] * (len(READING_NAMES) + 2)]
+        said = status_in_words(entry)
+        return [said[key] for key in ("drive", "state", *READING_NAMES, "fault", "warnings")]
+
+    readings = [f"{name}, {unit}" for name, unit in READING_NAMES.values()]
+    output.table(("Drive", "State", *readings, "Fault", "Warnings"), list(map(row, result["drives"])))
+
+
 @commands()
-def status(call: Call, drive: SoleDrive = None) -> None:
+def status(call: Call, drive: SoleDrive = None, every: All = False) -> None:
     """Show a drive's state, live values, fault and warnings."""
+    if every:
+        require_no_drive(drive)
+        each = Round(call)
+        each.run(lambda name: call.client.request("status", drive=name))
+        each.finish(_show_overview)
+        return
 
     def in_words(result: Message) -> None:
         output.table(("", ""), status_rows(result))

@@ -8,9 +8,12 @@ import typer
 from ..client import Message
 from ..errors import UserError
 from . import backup_files, output
+from .all_drives import All, DriveUnlessAll, Round, only_path, require_no_drive
 from .app import FAILED, Call, Commands, Drive, SoleDrive, Yes, now
+from .line_report import line_report
 
 commands = Commands("Changes and reports")
+CHANGE_HEADINGS = ("Change", "Date", "Param", "Name", "From", "To", "Remark")
 REMARKS = {
     "outside": "not through the bridge",
     "accepted": "accepted",
@@ -41,28 +44,45 @@ def _when(change: Message) -> str | None:
     return output.joined(change["date"], within) or None
 
 
+def _change_row(change: Message) -> tuple[object, ...]:
+    return (
+        *(change["change"], _when(change), None if change["index"] is None else output.label(change)),
+        *(change["name"], _value(change, "from"), _value(change, "to")),
+        [words for key, words in REMARKS.items() if key in change],
+    )
+
+
 def show_changes(found: list[Message]) -> None:
-    rows = [
-        (
-            *(change["change"], _when(change), None if change["index"] is None else output.label(change)),
-            *(change["name"], _value(change, "from"), _value(change, "to")),
-            [words for key, words in REMARKS.items() if key in change],
-        )
-        for change in found
-    ]
-    output.table(("Change", "Date", "Param", "Name", "From", "To", "Remark"), rows)
+    output.table(CHANGE_HEADINGS, list(map(_change_row, found)))
+
+
+def _show_own_changes(result: Message) -> None:
+    show_changes(result["changes"])
+    if not result["changes"]:
+        output.remark("Nothing has been changed through this bridge.")
+
+
+def _show_all_changes(result: Message) -> None:
+    rows = [(each["drive"], *_change_row(change)) for each in result["drives"] for change in each.get("changes", ())]
+    output.table(("Drive", *CHANGE_HEADINGS), rows)
+    if not (rows or result["failed"]):
+        output.remark("No saved drive has a recorded change.")
 
 
 @commands()
-def changes(call: Call, drive: SoleDrive = None) -> None:
+def changes(call: Call, drive: SoleDrive = None, every: All = False) -> None:
     """List what has been changed through the bridge, and what its audit has found. The newest is first."""
 
-    def in_words(result: Message) -> None:
-        show_changes(result["changes"])
-        if not result["changes"]:
-            output.remark("Nothing has been changed through this bridge.")
+    def ask(name: str | None) -> Message:
+        return call.client.paged("changes", "changes", drive=name, limit=16)
 
-    call.show(call.client.paged("changes", "changes", drive=drive, limit=16), in_words)
+    if every:
+        require_no_drive(drive)
+        each = Round(call)
+        each.run(ask)
+        each.finish(_show_all_changes)
+    else:
+        call.show(ask(drive), _show_own_changes)
 
 
 @commands()
@@ -88,20 +108,49 @@ def hand_back(
     call.show(result, lambda _: _show_restored(*result["undone"]))
 
 
-@commands()
-def report(
-    call: Call,
-    drive: Drive,
-    file: Annotated[Path, typer.Argument(help="The HTML file to write.", show_default=False)],
-) -> None:
-    """Save a service report to print or send. Exits with 1 if a part of the drive could not be read."""
+def _check_report_file(call: Call, file: Path) -> None:
     if file.suffix.lower().startswith((".csv", ".xls", ".ods", ".pdf")):
         raise UserError(f"A report is HTML: name it {file.with_suffix('.html').name}. A browser can print it as a PDF.")
     backup_files.check_target(file)
     call.unfinished = f"{file} is not saved."
+
+
+def _save_report(file: Path, text: str) -> list[str]:
+    """Gives notes."""
+    kept = backup_files.save(file, text.encode())
+    return [f"The earlier file is kept as {kept}."] * bool(kept)
+
+
+def _report_all(call: Call, file: Path) -> None:
+    _check_report_file(call, file)
+    each, date, documents = Round(call), now(), {}
+
+    def ask(name: str) -> Message:
+        result = call.client.paged("report", "text", drive=name, date=now())
+        documents[name] = result["text"]
+        return {"complete": result["complete"], "notes": result["notes"]}
+
+    each.run(ask)
+    notes = _save_report(file, line_report(each.drives, each.entries, documents, date))
+    each.finish(lambda _: print(f"Saved {file}."), lambda entry: not entry["complete"], file=str(file), notes=notes)
+
+
+@commands()
+def report(
+    call: Call,
+    drive: DriveUnlessAll = None,
+    file: Annotated[Path | None, typer.Argument(help="The HTML file to write.", show_default=False)] = None,
+    every: All = False,
+) -> None:
+    """Save a service report to print or send. Exits with 1 if a part of a drive could not be read."""
+    if every:
+        _report_all(call, Path(only_path(drive, file, "report --all FILE")))
+        return
+    if file is None:
+        raise UserError("Use `drivebridge report DRIVE FILE`, or `drivebridge report --all FILE`.")
+    _check_report_file(call, file)
     result = call.client.paged("report", "text", drive=drive, date=now())
-    kept = backup_files.save(file, result["text"].encode())
-    notes = result["notes"] + [f"The earlier file is kept as {kept}."] * bool(kept)
+    notes = result["notes"] + _save_report(file, result["text"])
     call.show({"file": str(file), "complete": result["complete"], "notes": notes}, lambda _: print(f"Saved {file}."))
     if not result["complete"]:
         raise typer.Exit(FAILED)

@@ -15,12 +15,14 @@ from . import (
     checkup,
     diagnosis,
     hosting,
+    log,
     motion,
     parameters,
     ports,
     profiles,
     register_map,
     service,
+    setup,
     unplugging,
 )
 from .app import SHARED_OPTIONS
@@ -34,10 +36,13 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     rich_markup_mode="markdown" if sys.stdout and sys.stdout.isatty() else None,
 )
-AT_THE_DRIVE = (diagnosis, checkup, parameters, register_map, motion, backups, service, audit, unplugging)
+AT_THE_DRIVE = (diagnosis, checkup, parameters, log, register_map, motion, backups, service, audit, unplugging)
 for module in (*AT_THE_DRIVE, ports, bridge, hosting, bench):
     app.add_typer(module.commands.typer)
 app.add_typer(profiles.commands.typer, name="profile", help="Add your own Modbus drive.", rich_help_panel="Parameters")
+app.add_typer(
+    setup.commands.typer, name="setup", help="Move a bridge's setup to another.", rich_help_panel="The bridge"
+)
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,7 +63,7 @@ def _subcommand_first(arguments: list[str]) -> list[str]:
     count = 0
     while count < len(arguments) and (name := arguments[count].partition("=")[0]) in SHARED_OPTIONS:
         count += 1 + (SHARED_OPTIONS[name] and name == arguments[count])
-    end = count + 1 + (arguments[count : count + 1] == ["profile"])
+    end = count + 1 + (arguments[count : count + 1] in (["profile"], ["setup"]))
     return arguments[count:end] + arguments[:count] + arguments[end:]
 
 
