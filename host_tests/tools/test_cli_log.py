@@ -68,10 +68,10 @@ def test_a_restart_appends_after_a_gap_and_drops_half_a_row(shell, tmp_path):
 def test_other_columns_go_into_another_file(shell):
     bench = shell.bench
     request = b'{"cmd": "add", "name": "pump", "family": "movitrac31", "address": 12, "indexes": [25]}\n'
-    bench.loop.call_later(1.7, bench.feed, request)
+    bench.loop.call_later(1.7, bench.session.feed, request)
     shell("log logs --seconds 4")
     assert pattern() == "vv" and pattern("pump-2027-03-01-2") == "vv"
-    assert list(rows("pump-2027-03-01-2")[0])[-3:-1] == [HEAT, "P120 T11 ramp up [s]"]
+    assert list(rows("pump-2027-03-01-2")[0])[-3:-1] == [HEAT, "P120 t11 ramp UP [s]"]
 
 
 def test_a_silent_drive_is_a_gap_and_does_not_take_the_line(shell):

@@ -26,8 +26,8 @@ def _is_abandoned(path: Path) -> bool:
     return True
 
 
-def is_in_use(state: Path, own: Path | None = None) -> bool:
-    return any(path != own and not _is_abandoned(path) and path.exists() for path in state.glob(PREFIX + "*"))
+def is_in_use(state: Path, own: str = "") -> bool:
+    return any(path.name != own and not _is_abandoned(path) and path.exists() for path in state.glob(PREFIX + "*"))
 
 
 class Marker:
@@ -42,7 +42,7 @@ class Marker:
 
     def has_company(self) -> bool:
         """Whether another bridge runs on this folder. Each would write over the other's files."""
-        return is_in_use(self._state, self._path)
+        return is_in_use(self._state, self._path.name)
 
     def release(self, clean: bool) -> None:
         """The abandoned ones go too, but only once a whole quiet time has passed since they were seen."""
