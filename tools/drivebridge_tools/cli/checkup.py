@@ -112,7 +112,7 @@ def checkup(
         if at_terminal and record.complete:
             keypad.ask(client, record, person)
         if jog and record.complete:
-            reconnect = None if call.serial or call.demo else call.reconnect
+            reconnect = None if call.serial or call.demo or call.state else call.reconnect
             with Signals().caught():
                 StopTests(client, call.tracer, record, person, percent, reconnect).run()
 
