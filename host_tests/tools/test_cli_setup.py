@@ -128,3 +128,31 @@ def test_an_archive_of_format_1_opens_whole(shell):  # noqa: F811
 def test_an_archive_holds_a_setup_and_nothing_else(setup, cause):
     with pytest.raises(UserError, match=cause):
         archive.unpack(archive.pack(setup), "a.zip")
+
+
+def test_the_audit_goes_on_from_its_reference_though_the_drive_has_been_renamed(shell):  # noqa: F811
+    """The demo's drive has the factory's value, so to the new bridge it was changed while no bridge looked."""
+    shell.drives[PUMP].store(25, 370)
+    for words in (
+        f"add old {PUMP} --audit",
+        "audit old",
+        "remove old",
+        f"add pump {PUMP} --audit",
+        "setup export a.zip",
+    ):
+        shell(words)
+    shell(f"backup pdrive:10 pump-reference.csv --stored {PC}")
+    shell(f"setup import a.zip --yes {PC}")
+    assert "P120" in shell(f"audit pump {PC}", 1)
+    assert "pump-reference-earlier-1.csv" in shell(f"files {PC}")
+    assert changes(shell, f"a.zip {PC}") == []
+
+
+def test_a_bridge_keeps_its_own_newer_reference(shell):  # noqa: F811
+    for words in (f"add pump {PUMP} --audit", "audit pump", "setup export a.zip"):
+        shell(words)
+    shell.drives[PUMP].store(25, 370)
+    shell("audit pump", 1)
+    shell("audit pump --accept all")
+    assert changes(shell, "a.zip --yes") == [("add", "backup", "pump-reference-imported.csv")]
+    shell("audit pump")

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from drivebridge.commands import find
-from drivebridge.commands.favourites import MAX_INDEX
 from drivebridge.errors import BridgeError
 from drivebridge.jobs.backups.folder import file_name, is_passing
 from drivebridge.jobs.profiles.keeping import profile_name
@@ -62,7 +61,7 @@ def _check(setup: Setup) -> None:
         _check_drive(drive)
     _require(len({drive["name"].lower() for drive in setup.drives}) == len(setup.drives), "two drives have one name")
     for family, indexes in setup.favourites.items():
-        is_sound = isinstance(indexes, list) and all(type(each) is int and 0 <= each <= MAX_INDEX for each in indexes)
+        is_sound = isinstance(indexes, list) and all(type(each) is int and each >= 0 for each in indexes)
         _require(is_sound and _is_plain(family), "its favourites are no lists of indexes")
     for file in setup.references.values():
         _require(isinstance(file, str) and file in setup.backups, "a reference is missing")
