@@ -7,9 +7,11 @@ import re
 
 import pytest
 
+import profile_user
 from drivebridge.jobs.audit import comparing, schedule
 from drivebridge.jobs.changes.record import MAX_CHANGES, WEAR_S
 from drivebridge_tools.simulator.catalogue import device
+from drivebridge_tools.simulator.stepped import Stepped
 
 NAME, FILE = "pump", "pump-reference.csv"
 # A drive, a plain setting's index, and two raw values that it does not have from the factory.
@@ -356,3 +358,35 @@ def test_the_report_tells_outside_changes_from_the_bridges(rig):
         piece = bench.ok("report", drive=NAME, offset=offset, date="2027-01-02T09:00:00+01:00")
         text, offset = text + piece["text"], piece["next"]
     assert "not through the bridge" in text and "2027-01-01 03:00" in text and "2027-01-02 03:00" in text
+
+
+def test_a_new_scale_in_a_profile_is_not_taken_for_a_change_of_that_setting(rig):
+    def add_profile(scale):
+        text = f"address,name,type,scale,unit,access\n9001,Ramp,u16,{scale},s,rw\n"
+        profile_user.add(bench, "own", text.encode(), confirm=True)
+
+    bench = rig(device("altivar12:3"))
+    add_profile(0.1)
+    save(bench, "own:3")
+    audit(bench)
+    add_profile(0.01)
+    [change] = audit(bench)["found"]
+    assert change["index"] is None and "profile" in change["name"]
+    assert audit(bench, accept=True)["taken"] and audit(bench)["found"] == []
+
+
+@pytest.mark.parametrize(("place", "index", "raw", "later"), SETTINGS[2:])
+def test_an_audit_on_micropython(tmp_path, place, index, raw, later):
+    drive = device(place)
+    with Stepped(tmp_path, drive) as bench:
+        bench.ok("config", audit_hours=1)
+        save(bench, place)
+        bench.wait(200)
+        bench.ok("write", drive=NAME, index=index, raw=raw)
+        bench.wait(30)
+        assert differences(bench) == []
+        drive.store(index, later)
+        bench.wait(3600)
+        assert [change["index"] for change in outside(bench)] == [index]
+        assert (audit(bench, accept=True)["outside"], differences(bench)) == (0, [])
+        assert bench.ok("audits")["audits"][0]["problem"] is None

@@ -7,6 +7,7 @@ known reason: a value in RAM, a fix, and an outside change that has been reporte
 import binascii
 
 from ...drives import units
+from ...drives.families import PROFILE_ENDING, PROFILE_FOLDER
 from ...errors import LINE_ERRORS, BridgeError
 from ..backups import folder as folder
 from ..backups.file import BackupFile
@@ -55,6 +56,16 @@ class Audit:
     def _date(self) -> str | None:
         return self._work.request.args.get("date") or self._bridge.date()
 
+    def _profile_checksum(self) -> int:
+        """A user's profile may get other scales or addresses, and the reference's values then mean something else."""
+        storage, checksum = self._bridge.storage, 0
+        name = f"{PROFILE_FOLDER}/{self._drive.family}{PROFILE_ENDING}"
+        if storage.size(name):
+            with storage.read(name) as file:
+                while piece := file.read(folder.WRITE_BYTES):
+                    checksum = binascii.crc32(piece, checksum)
+        return checksum
+
     async def run(self, renew: bool = False) -> "dict[str, Any]":
         drive, references = self._drive, self._references
         await self._history.identify()
@@ -85,7 +96,9 @@ class Audit:
                 self._record.touch()
         await self._record.save(True)
         reference = {"file": name, "identity": self._history.identity, "checked": self._began, "since": self._began}
-        await self._references.note(self._drive.line, dict(reference, after=self._last_before))
+        await self._references.note(
+            self._drive.line, dict(reference, after=self._last_before, profile=self._profile_checksum())
+        )
 
     async def _check(self, old: "Reference") -> bool:
         """Says whether another unit has taken the drive's place."""
@@ -168,12 +181,16 @@ class Audit:
                 self._found.append((pair, known[0]))
 
     def _report_found(self, reference: "Reference") -> None:
-        if self._count > MOST_SINGLE:
+        profile = self._profile_checksum()
+        is_reread = profile != reference.get("profile", profile)
+        if self._count > (0 if is_reread else MOST_SINGLE):
             if "many" not in reference or (self.is_complete and reference["many"] != [self._count, self._checksum]):
-                self._report_whole(reference, f"{self._count} settings differ: has the drive been replaced or reset?")
+                cause = "its profile has been changed" if is_reread else "it may have been replaced or reset"
+                self._report_whole(reference, f"The drive differs in {self._count} of its values, and {cause}")
                 reference["many"] = [self._count, self._checksum]
             return
         reference.pop("many", None)
+        reference["profile"] = profile
         changes = entries_for(self._record, self._drive, reference)
         for pair, expected in self._found:
             last = _newest(changes, pair)
