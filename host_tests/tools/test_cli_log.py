@@ -140,3 +140,23 @@ def test_a_log_with_nothing_to_read_fails(shell):
     shell("log logs --seconds 1", 1)
     shell("remove pump")
     shell("log logs --seconds 1", 2)
+
+
+def test_a_port_that_was_only_guessed_is_not_greeted_for_ever(shell, monkeypatch):
+    monkeypatch.delenv("DRIVEBRIDGE_DEVICE")
+    monkeypatch.setattr(transports, "find_board", lambda: "missing")
+    shell("log logs --seconds 5", 2)
+    shell("log logs --seconds 5 --device missing", 1)
+    assert "Waiting for the bridge" in shell.stderr
+
+
+def test_the_port_of_a_service_that_restarts_is_left_to_it(served):
+    service = served(interpreter="cpython")
+    call = app.Call(serial=service.simulator.path, state=service.state)
+    with call.resources:
+        connection = log.Connection(call)
+        service.end()
+        with pytest.raises(LinkError, match="No `serve` is running"):
+            connection.open()
+        service.start()
+        assert connection.open().hello["board"] == "pc"

@@ -48,6 +48,11 @@ def _has_small_buffer(board: str) -> bool:
     return not (board == "pc" or "pico" in board or board.endswith("s3"))
 
 
+def _line(head: Message, args: Message) -> bytes:
+    request = head | {key: value for key, value in args.items() if value is not None}
+    return exact_json.dumps(request).encode(errors="replace") + b"\n"
+
+
 def token_for(device: str, token: str | None = None) -> str:
     """The token for a bridge on the network: the link's, the one given, or the environment's."""
     token = unquote(device.partition("#token=")[2]) or token or os.environ.get(TOKEN_VARIABLE)
@@ -202,8 +207,7 @@ class Client:
     def send(self, cmd: str, /, **args: Any) -> int:
         """Send a request without waiting, and give its id for `result`. Arguments that are None are left out."""
         identity = next(self._ids)
-        request = {"id": identity, "cmd": cmd} | {key: value for key, value in args.items() if value is not None}
-        line = exact_json.dumps(request).encode(errors="replace") + b"\n"
+        line = _line({"id": identity, "cmd": cmd}, args)
         if self._small_buffer and cmd not in URGENT:
             room = max(0, SMALL_BUFFER_BYTES - len(line))
             self.wait_for(lambda: sum(self._in_buffer.values()) <= room, self.timeout)
@@ -215,7 +219,7 @@ class Client:
 
     def post(self, cmd: str, /, **args: Any) -> None:
         """Send an urgent request whose reply nobody awaits. Any thread may."""
-        self._write(exact_json.dumps({"cmd": cmd} | args).encode(errors="replace") + b"\n")
+        self._write(_line({"cmd": cmd}, args))
 
     def take_waiting(self) -> None:
         """Read what has come, unless another thread is reading."""

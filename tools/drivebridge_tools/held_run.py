@@ -42,9 +42,7 @@ class HeldRun:
             self.started = self._client.request("run", **self._request)
             self._client.listen(self._hear)
             self._holder.start()
-        except BridgeError:
-            raise  # The bridge has not started it, and whatever else runs that drive is not ours to stop.
-        except BaseException:
+        except (KeyboardInterrupt, SystemExit, LinkError):  # The motor may have started, with nobody to hold it.
             with contextlib.suppress(LinkError):
                 self._client.post("stop", **self._stop)
             raise

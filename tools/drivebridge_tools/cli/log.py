@@ -13,7 +13,8 @@ import typer
 from .. import ports, transports
 from ..client import BridgeError, Client, LinkError, token_for
 from ..errors import UserError
-from ..hosted.state_folder import adapter_id
+from ..hosted import side_console
+from ..hosted.state_folder import adapter_id, default_state
 from ..saved_drives import file_stems
 from . import output
 from .all_drives import NONE_SAVED
@@ -35,21 +36,30 @@ def _wall_clock() -> datetime:
 
 
 class Connection:
-    """A board that returns may get another port, and its old one may go to an adapter on a live line."""
+    """The way back to the same bridge, and to no other."""
 
     def __init__(self, call: Call) -> None:
         self._call = call
         self._board: str | None = None
         self._was_made = False
         self.client: Client | None = None
-        if not (call.serial or call.demo or call.state):
-            device = call.device = call.device or os.environ.get(DEVICE_VARIABLE) or transports.find_board()
+        self._is_guess = False  # A port that nobody has named may be an adapter, whose line would get our greetings.
+        if call.serial:
+            state = call.state or default_state(call.serial)
+            if service := side_console.connect(state, call.serial):
+                service.close()
+                call.serial, call.state = None, state  # While it restarts, the log must not take its port.
+        elif not (call.demo or call.state):
+            named = call.device or os.environ.get(DEVICE_VARIABLE)
+            device = call.device = named or transports.find_board()
+            self._is_guess = not named
             if transports.is_network(device):
                 token_for(device)
             elif any(os.path.realpath(device) == os.path.realpath(port.device) for port in ports.present()):
                 self._board = adapter_id(device)
 
     def _find_board(self) -> str:
+        """One that returns may get another port, and its old one may go to an adapter."""
         for port in ports.present():
             if adapter_id(port.device) == self._board:
                 return str(port.device)
@@ -62,11 +72,13 @@ class Connection:
                 self._call.device = self._find_board()
             try:
                 self.client = self._call.reconnect()
-            except (BridgeError, UserError) as error:
-                is_full = isinstance(error, BridgeError) and error.code == "busy"
-                if isinstance(error, LinkError) or not (self._was_made or is_full):
+            except BridgeError as error:
+                if not (self._was_made or error.code == "busy"):
                     raise
-                raise LinkError(getattr(error, "message", str(error))) from None
+                raise LinkError(error.message) from None
+            except UserError as error:
+                may_come = self._was_made or (isinstance(error, LinkError) and not self._is_guess)
+                raise (LinkError if may_come else UserError)(str(error)) from None
             self.client.timeout, self._was_made = SILENT_SECONDS, True
         return self.client
 
@@ -86,7 +98,11 @@ class Log:
         self._troubles[subject] = trouble
 
     def _follow_saved_drives(self, client: Client) -> None:
-        saved, known, drives = client.request("drives")["drives"], self._drives, {}
+        known, drives = self._drives, {}
+        try:
+            saved = client.request("drives")["drives"]
+        except BridgeError:
+            return  # A board may be short of memory for a moment.
         if not (saved or self.rows or self.gaps):
             raise UserError(NONE_SAVED)
         for line, stem in zip(saved, file_stems(saved).values(), strict=True):
@@ -145,7 +161,7 @@ class Log:
                     pass
                 if left > PING_SECONDS:
                     client.request("drives")
-            except LinkError:
+            except (LinkError, BridgeError):
                 self._connection.client = None
 
     def run(self, seconds: float | None) -> None:

@@ -25,7 +25,7 @@ class Sampler:
     def _listed(self, client: Client, key: str, item: str | int) -> Message:
         """The table's row, so that the columns are the same whether or not the drive answers."""
         try:
-            row: Message = client.request("params", drive=self.name, brief=True, **{key: item})["params"][0]
+            row: Message = client.request("params", family=self.line["family"], brief=True, **{key: item})["params"][0]
         except (BridgeError, IndexError):
             return {key: item}
         return row
