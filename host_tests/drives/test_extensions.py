@@ -1,6 +1,7 @@
 """A profile that extends a built-in family, and the Bonfiglioli's rows that are known only by name."""
 
 import shutil
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import pytest
 
 from drivebridge.drives.tables.catalog import FLAGS, catalog
 from drivebridge_tools.simulator.bonfiglioli import Bonfiglioli
-from families import every_family
+from drivebridge_tools.simulator.catalogue import device as simulated
+from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE, every_family
 from profile_user import add, export, refusal
 
 HEAD = "address,name,unit,range,access\n"
@@ -122,3 +124,118 @@ def test_a_row_that_this_model_lacks_is_no_gap_in_its_backup(rig):
     device = Bonfiglioli(1)
     del device.table[671]
     assert rig(device).ok("backup", drive="bonfiglioli:1")["missing"] == 0
+
+
+def extended(rig, sample, device):
+    """The bridge, and the drive's name under a profile that extends its family."""
+    bench = rig(device)
+    add(bench, "mine", f"extends,{sample.family}\n{HEAD}{sample.index},Mine,s,0..9,rw\n")
+    return bench, f"mine:{sample.address}"
+
+
+@every_family
+def test_a_fix_and_a_change_are_found_under_both_names(rig, sample):
+    device = simulated(sample.name, commissioned=False)
+    device.terminal_enable = False
+    (bench, name), own = extended(rig, sample, device), device.settings()
+    bench.ok("write", drive=name, param=sample.setting, value=sample.value)
+    (change,) = bench.ok("changes", drive=sample.name)["changes"]
+    bench.ok("undo", drive=sample.name, change=change["change"], confirm=True)
+    for need in bench.error("run", drive=sample.name, percent=10)["needs"]:
+        if "fix" in need:
+            bench.ok("write", drive=sample.name, confirm=True, **need["fix"])
+    bench.restart()
+    bench.wait(4)
+    assert "handed_back" in bench.ok("status", drive=name)
+    bench.ok("hand_back", drive=name, confirm=True)
+    assert device.settings() == own
+
+
+@every_family
+def test_a_loan_goes_back_without_the_profile(rig, sample):
+    device = sample.commissioned()
+    bench, name = extended(rig, sample, device)
+    bench.ok("run", drive=name, percent=30)
+    assert bench.error("profile", action="remove", name="mine")["code"] == "busy"
+    assert device.ram[sample.watchdog]
+    bench.line.devices.clear()
+    bench.restart()
+    bench.wait(4)
+    bench.ok("profile", action="remove", name="mine")
+    bench.line.devices.append(device)
+    bench.wait(20)
+    assert device.ram[sample.watchdog] == 0
+
+
+@every_family
+def test_a_trip_is_found_under_both_names(rig, sample):
+    device = sample.commissioned()
+    bench, _ = extended(rig, sample, device)
+    bench.ok("add", name="belt", family="mine", address=sample.address, record=True)
+    bench.restart()
+    bench.wait(10)
+    device.trip(catalog(sample.family).code_list("fault")[3][0])
+    bench.wait(5)
+    assert [len(bench.ok("trips", drive=name)["trips"]) for name in ("belt", sample.name)] == [1, 1]
+
+
+@pytest.mark.parametrize(("sample", "raw"), [(MOVITRAC, 500), (PDRIVE, 50), (BONFIGLIOLI, 5)])
+def test_the_drives_own_timeout_is_fed(rig, sample, raw):
+    device = sample.commissioned()
+    device.store(sample.watchdog, raw)
+    bench, name = extended(rig, sample, device)
+    assert bench.ok("identify", drive=name)["family"] == "mine"
+    bench.wait(30)
+    assert not device.fault
+    bench.restart()
+    bench.wait(20)
+    assert device.fault
+
+
+@pytest.mark.parametrize(
+    ("sample", "index", "scale", "raw"),
+    [(MOVITRAC, 900, "", 370), (MOVIDRIVE, 9999, "0.001", 3700), (PDRIVE, 2, "", 370)],
+)
+def test_an_added_row_is_written_and_cloned_under_both_names(rig, sample, index, scale, raw):
+    devices = [sample.device(address) for address in (1, 2, 3)]
+    for device in devices:
+        device.table = dict(device.table) | {index: replace(device.table[sample.index], index=index, numbers=())}
+        device.store(index, 100)
+    bench = rig(*devices)
+    add(bench, "mine", f"extends,{sample.family}\n{HEAD[:-1]},scale\n{index},Delay,s,0.00..99.99,rw,{scale}\n")
+    bench.ok("write", drive="mine:1", param="Delay", value=3.7)
+    file = bench.ok("backup", drive="mine:1")["file"]
+    restore(bench, "mine:2", file)
+    restore(bench, sample.family + ":3", file, unlisted=True)
+    assert [device.eeprom[index] for device in devices] == [raw] * 3
+
+
+def test_a_typed_value_is_no_raw_count_and_a_doubtful_one_is_refused(rig):
+    device = Bonfiglioli(1)
+    bench = rig(device)
+    add(bench, "acu", ACU)
+    (bench.state / "backups").mkdir(exist_ok=True)
+    for text, raw in (("param,value\n420,7", 700), ("family,bonfiglioli\nparam,value,unit\n420,8,Hz/s", 800)):
+        (bench.state / "backups/a.csv").write_text(text + "\n")
+        restore(bench, "acu:1", "a.csv")
+        assert device.ram[420, 1] == raw
+    (bench.state / "backups/a.csv").write_text("family,bonfiglioli\nindex,value,unit\n600,75,\n")
+    assert "may be a raw count" in bench.error("restore", drive="bonfiglioli:1", file="a.csv")["message"]
+
+
+def test_the_way_back_of_a_small_restore_holds_data_sets_that_differ(rig):
+    device = Bonfiglioli(1)
+    device.store((420, 2), 77)
+    bench = rig(device)
+    add(bench, "acu", ACU)
+    (bench.state / "backups").mkdir(exist_ok=True)
+    (bench.state / "backups/a.csv").write_text("param,value\n420,7\n")
+    restore(bench, "acu:1", restore(bench, "acu:1", "a.csv")["saved"])
+    assert [device.ram[420, number] for number in (1, 2)] == [1000, 77]
+
+
+@every_family
+def test_a_scan_takes_its_name(rig, sample):
+    bench, _ = extended(rig, sample, sample.device())
+    found = bench.ok("scan", families=["mine"], addresses=[sample.address])["drives"]
+    assert [each["address"] for each in found] == [sample.address]

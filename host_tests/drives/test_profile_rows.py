@@ -10,6 +10,7 @@ from drivebridge.drives import register_map
 from drivebridge.drives.families import FAMILIES, SHIPPED_PROFILES
 from drivebridge.drives.tables.catalog import CHOICES, UNIT, catalog
 from drivebridge.errors import BridgeError
+from drivebridge.jobs.live.polling import Poller
 from drivebridge.jobs.writing.write import check_access
 from drivebridge_tools.simulator.delta_vfd_e import DeltaVfdE
 from drivebridge_tools.simulator.modbus import ModbusDevice
@@ -154,6 +155,18 @@ def test_a_special_value_is_never_a_measurement(bench, device):
     restore(bench, saved["file"])
     assert (saved["missing"], write(bench, "Delay", "off")["result"]["text"], device.ram[2]) == (0, "Off", 0)
     assert write(bench, "Rate", 2, confirm=True)["error"]["code"] == "out_of_range"
+
+
+def test_a_special_value_is_a_gap_in_a_trend_and_in_what_is_polled(bench, device):
+    add(bench, "mine", HEAD + "1,Heat,i16,0.1,°C,r,,0x8000=No sensor\n")
+    device.store(1, 0x8000)
+    bench.ok("watch", drive="mine:1", params=["Heat"])
+    assert bench.wait_event("sample")["values"][0]["value"] is None
+    bench.ok("add", name="it", family="mine", address=1, params=["Heat"])
+    polled = []
+    bench.call(bench.bridge.shared(Poller).subscribe, lambda reading: polled.extend(reading.values))
+    bench.wait(3)
+    assert {(each["value"], each["text"], each["unit"]) for each in polled} == {(None, "No sensor", "°C")}
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -106,6 +106,33 @@ UNDERSTOOD = {
     "two addresses that agree": ("Hex,Dec,Name\n0010,16,A\n001A,26,B\n", "address", ["16", "26"]),
     "a row of units": ("Address,Name,Scale\n(hex),,[per count]\n10,A,0.1\n", "address scale", ["16 0.1"]),
     "a long remark": ('Address,Name,Remarks\n1,A,"' + "Some words,\n" * 300 + '"\n2,B,\n', "name", ["A", "B"]),
+    "a scale behind the unit": ("Address,Name,Unit\n1,A,Hz/100\n2,B,A (0.1)\n", "scale unit", ["0.01 Hz", "0.1 A"]),
+    "a scale in the name": ("Address,Name\n1,Speed (0.01 Hz)\n2,Mode (2)\n", "scale unit", ["0.01 Hz", "1"]),
+    "a range's decimals": (
+        "Address,Name,Range\n1,A,0.00~400.00Hz\n2,B,0.1 to 600.0 s\n3,C,0..9\n4,D,0.00..9999.99\n",
+        "scale unit",
+        ["0.01 Hz", "0.1 s", "1", "?"],
+    ),
+    "limits that may have lost zeros": ("Address,Name,Min,Max,Unit\n1,A,0.5,400,Hz\n", "scale unit", ["?"]),
+    "a scale in words": (
+        "Address,Name,Unit,Remarks\n1,A,V,Value x10\n2,B,A,Divide by 100\n3,C,Hz,XXX.XX\n4,D,V,At most 10 V\n",
+        "scale unit",
+        ["?", "?", "?", "1 V"],
+    ),
+    "a negative limit": (
+        "Address,Name,Type,Range,Offset\n1,A,Word,-50..150,\n2,B,Word,-50..150,-50\n",
+        "type",
+        ["i16", "u16"],
+    ),
+    "a heading that counts from 1": ("Register (1-based),Name\n1,A\n", "address", ["0"]),
+    "a title's function code": ("Address,Name\n1,A\nRead with function 04\n2,B\n", "table", ["holding", "input"]),
+    "Markdown tables with other columns": (
+        MARKDOWN.replace(
+            "| Address | Name | Unit |\n|---|---|---|\n| 0x10 | C | s |", "R/W | Address | Name\n-|-|-\nRW | 9 | C"
+        ),
+        "table address access unit",
+        ["input 16 r V", "holding 9 rw"],
+    ),
     "Markdown": (
         MARKDOWN,
         "table address name",
@@ -143,6 +170,10 @@ def test_a_board_without_the_tolerance_drops_no_column_in_silence(rig, monkeypat
     [
         ("Address,Name,Gain\n1,A,10\n", "Gain", "divisor", "scale", "0.1"),
         ("Address,Name,Scale,Unit\n1,A,10,V\n", "Scale", "scale", "scale", "10"),
+        ("Address,Name,Scale\n1,A,x10\n", "Scale", "divisor", "scale", "0.1"),
+        ("Address,Name,Unit\n1,A,V x10\n", "Unit", "divisor", "scale", "0.1"),
+        ("Address,Name,Unit\n1,A,x10 W\n", "Unit", "scale", "scale", "10"),
+        ("Offset address (from 0x1000),Name\n1,A\n", "Offset address (from 0x1000)", "address", "address", "1"),
         ("Address,Name,SF\n1,A,-2\n", "SF", "exponent", "scale", "0.01"),
         ("Address,Name\n0010,A\n0011,B\n0020,C\n", "Address", "hex", "address", "16"),
         ("Address,Name\n0010,A\n0011,B\n0020,C\n", "Address", "decimal", "address", "10"),
@@ -190,6 +221,34 @@ def test_the_table_and_the_word_order_can_be_given_for_the_whole_file():
     text = "Address,Name,Type,Table\n1,A,float,\n3,B,floatbe,holding\n"
     assert rows(text, "table", "type", table="input", word_order="low") == ["input f32le", "holding f32"]
     assert "lies in the table `holding`" in question("Address,Name\n40001,A\n", numbering=40001, table="input")
+
+
+def test_what_only_a_sentence_a_files_name_or_the_numbers_hint_at_is_asked():
+    assert "`numbering`" in question("Address,Name\n00001,A\n10001,B\n40001,C\n")
+    assert "`table`" in question("All of these are input registers.\nAddress,Name\n1,A\n")
+    with pytest.raises(BridgeError, match="csv` speaks of input registers"):
+        tidying.tidy(b"Address,Name\n1,A\n", "mine", {}, "meter_input.csv")
+
+
+def test_the_access_can_be_given_for_the_whole_file():
+    text = "Address,Name,Table,Access\n1,A,holding,\n2,B,holding,R\n3,C,input,\n"
+    assert rows(text, "access", access="rw") == ["rw", "r", "r"]
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        'Range\n1,A,int16,0.1 °C,"-50..150, -32768 = None"',
+        "Invalid value\n1,A,int16,0.1 °C,0x8000",
+        "Remarks\n1,A,int16,0.1 °C,0x8000 = None",
+    ],
+)
+def test_a_special_value_is_found(rig, cells):
+    device = ModbusDevice(1)
+    device.store(1, 0x8000)
+    bench = rig(device)
+    add(bench, "mine", f"Address,Name,Type,Unit,{cells}\n")
+    assert bench.ok("read", drive="mine:1", param="A")["value"] is None
 
 
 def test_long_choices_become_a_list(rig):

@@ -39,6 +39,11 @@ class Drives(Stations):
     def protocol_family(self, name: str) -> "Family":
         return FAMILIES[self.profiles.base_of(name)]
 
+    def unextended(self, name: str) -> str:
+        """The built-in family for a profile that extends one. Any other name stays."""
+        base = self.profiles.base_of(name)
+        return name if base == "modbus" else base
+
     def family_names(self) -> list[str]:
         return sorted(list(FAMILIES) + self.profiles.names())
 

@@ -12,6 +12,8 @@ class Family:
     """What is known of a family without loading its module. Families with one `protocol` share their addresses."""
 
     commands: "Container[int]" = ()  # These indexes command the motor, though the table does not list them.
+    name = ""  # A profile has its name here.
+    extends = ""  # This is the built-in family that a profile adds rows to.
 
     def __init__(
         self, protocol: str, baud: int, format: str, timeout_ms: int, addresses: range, *shared: "Container[int]"

@@ -46,11 +46,14 @@ class Drive:
         self.drives = drives
         self.bus = drives.bus
         self.station = station
-        self.line = line
         self._kind = family
-        self.family: str = line["family"]
         self.address: int = line["address"]
-        self.name: str = line.get("name") or f"{self.family}:{self.address}"
+        self.name: str = line.get("name") or f"{line['family']}:{self.address}"
+        # An extension only adds rows. Loans, changes and trips go by its family, so both names find them.
+        self.line = dict(line, family=family.extends, name=self.name) if family.extends else line
+        self.family: str = self.line["family"]
+        self.profile_name = family.name
+        self._edition = drives.profile_editions.get(family.name)
         self.answers = self.address not in family.unanswered
         self.options: dict[str, Any] = {}
         self._rows: dict[int, Row] = {}
@@ -80,6 +83,8 @@ class Drive:
 
     def check(self) -> None:
         """Raises if no frame may go to this drive now."""
+        if self.profile_name and self._edition != self.drives.profile_editions.get(self.profile_name):
+            raise BridgeError("cancelled", f"The profile `{self.profile_name}` has changed meanwhile. Ask again.")
         if self.guard:
             self.guard()
         for station in self.drives.silenced:

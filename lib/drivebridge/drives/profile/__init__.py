@@ -37,7 +37,6 @@ class ProfileDrive(Registers):
     def __init__(self, drives: "Stations", family: "Profile", station: "Station", line: "dict[str, Any]") -> None:
         self.profile = family
         self.rules = rules = family.rules
-        self._edition = drives.profile_editions.get(family.name)
         self.most_registers = 1 if rules.one("addressing") == "values" else rules.one("block", self.most_registers)
         self.write_function = int(rules.one("write function", 0))
         self.address_index = rules.one("line registers", -1)
@@ -54,11 +53,6 @@ class ProfileDrive(Registers):
     def tune(self, link: "Link") -> None:
         super().tune(link)
         link.gap_us = max(link.gap_us, self.rules.one("gap", 0) * 1000)
-
-    def check(self) -> None:
-        if self._edition != self.drives.profile_editions.get(self.family):
-            raise BridgeError("cancelled", f"The profile `{self.family}` has changed meanwhile. Ask again.")
-        super().check()
 
     def lacks(self, what: str) -> BridgeError:
         return BridgeError("unsupported", f"The profile `{self.family}` {what}.")

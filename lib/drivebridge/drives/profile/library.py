@@ -49,7 +49,7 @@ class Library:
         if name not in self.names():
             return None
         # A stop must not have to read the flash, so the profile of a motor that runs stays.
-        running = [station.run.drive.family for station in self._drives.stations.values() if station.run]
+        running = [station.run.drive.profile_name for station in self._drives.stations.values() if station.run]
         older, newer = self._loaded[: 1 - MOST_IN_RAM], self._loaded[1 - MOST_IN_RAM :]
         self._loaded = [profile for profile in older if profile.name in running] + newer + [self.read(name)]
         return self._loaded[-1]

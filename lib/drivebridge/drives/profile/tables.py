@@ -82,8 +82,9 @@ class Profile(Family):
         self.own = own
         self.rules = rules = rules or self._read_rules()
         own.status_word = rules.one("status word")
-        self.base: str = rules.one("extends", "modbus")
-        self.table: Catalog = ExtendedCatalog(catalog(self.base), own) if rules.has("extends") else own
+        self.extends = rules.one("extends", "")
+        self.base = self.extends or "modbus"
+        self.table: Catalog = ExtendedCatalog(catalog(self.base), own) if self.extends else own
         plain = FAMILIES[self.base]
         baud, format = rules.one("line", (plain.baud, plain.format))
         timeout_ms = rules.one("reply time", plain.timeout_ms)
@@ -109,7 +110,7 @@ class Profile(Family):
         return rules
 
     def package(self, name: str) -> str:
-        return "drives." + self.rules.one("extends", "profile")  # type: ignore[no-any-return]
+        return "drives." + (self.extends or "profile")
 
     def catalog(self, name: str) -> Catalog:
         return self.table

@@ -105,6 +105,7 @@ class Store:
     def add(
         self, line: "dict[str, Any]", fault: "dict[str, Any]", columns: "list[dict[str, Any]]", samples: bytes
     ) -> None:
+        line = self._unextended(line)
         head = {"format": FORMAT, "drive": line["name"], "family": line["family"], "address": line["address"]}
         head.update({"date": self._bridge.date(), "fault": fault, "columns": columns, "crc32": crc32(samples)})
         trip = Trip(self._last_number + 1, head)
@@ -121,7 +122,10 @@ class Store:
     def end_trip(self, line: "dict[str, Any]") -> None:
         """The drive is no longer in the trip that was recorded last."""
         for trip in self._trips:
-            trip.present = trip.present and not trip.is_at(line)
+            trip.present = trip.present and not trip.is_at(self._unextended(line))
+
+    def _unextended(self, line: "dict[str, Any]") -> "dict[str, Any]":
+        return dict(line, family=self._bridge.drives.unextended(line["family"]))
 
     async def _identify(self) -> None:
         """A trip belongs to the unit that had it. That is asked once, while it has only just answered."""

@@ -95,8 +95,9 @@ class Upkeep:
         """
         bridge, line = self._bridge, loan.line
         saved = [each for each in bridge.settings["drives"] if each["address"] == line["address"]]
-        for each in () if loan.sought else saved:  # Its line settings may have changed since.
-            line = each if each["family"] == line["family"] else line
+        families = [bridge.drives.unextended(each["family"]) for each in saved]
+        for each, family in () if loan.sought else zip(saved, families):  # Its line settings may have changed since.
+            line = dict(each, family=line["family"]) if family == line["family"] else line
         try:
             station = bridge.drives.reach(line).station
             if station.run or station.claimed or bridge.bus.other_master():
@@ -110,7 +111,7 @@ class Upkeep:
             pass  # The next look tries again.
         if loan.open and loan.searches:
             # Its watchdog has run out between two looks, and a drive of another make is waiting to be polled.
-            if loan.searches < SEARCHES and any(each["family"] != line["family"] for each in saved):
+            if loan.searches < SEARCHES and any(family != line["family"] for family in families):
                 loan.unheld = True
             loan.searches -= 1
             if not loan.searches:

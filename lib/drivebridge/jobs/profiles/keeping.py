@@ -58,7 +58,7 @@ def _require_own(name: str, stored: list[str]) -> None:
 
 def _require_unused(request: "Request", name: str) -> None:
     drives = request.bridge.drives
-    if any(station.run and station.run.drive.family == name for station in drives.stations.values()):
+    if any(station.run and station.run.drive.profile_name == name for station in drives.stations.values()):
         raise BridgeError("busy", f"The bridge is running a motor by the profile `{name}`. Stop it first.")
     owed = [loan for loan in drives.loans.all if loan.open and loan.line["family"] == name]
     if owed and not request.args.get("confirm"):
