@@ -194,7 +194,7 @@ def test_the_drives_own_timeout_is_fed(rig, sample, raw):
 
 @pytest.mark.parametrize(
     ("sample", "index", "scale", "raw"),
-    [(MOVITRAC, 900, "", 370), (MOVIDRIVE, 9999, "0.001", 3700), (PDRIVE, 2, "", 370)],
+    [(MOVITRAC, 900, "", 370), (MOVIDRIVE, 9999, "0.001", 3700), (PDRIVE, 472, "", 370)],
 )
 def test_an_added_row_is_written_and_cloned_under_both_names(rig, sample, index, scale, raw):
     devices = [sample.device(address) for address in (1, 2, 3)]

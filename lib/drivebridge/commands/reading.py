@@ -96,4 +96,4 @@ async def read(request: "Request") -> "dict[str, Any] | bytes":
 async def identify(request: "Request") -> "dict[str, Any]":
     drive = request.drive()
     drive.require_answers()
-    return dict(await drive.identify(), family=drive.profile_name or drive.family, address=drive.address)
+    return dict(await drive.identify(), family=drive.named_family, address=drive.address)

@@ -61,6 +61,11 @@ class Drive:
         self._timeout_ms = line.get("timeout_ms", family.timeout_ms)
         self.connect(line.get("baud", family.baud), line.get("format", family.format))
 
+    @property
+    def named_family(self) -> str:
+        """The name under which its table is found."""
+        return self.profile_name or self.family
+
     def afresh(self) -> "Drive":
         """The same drive, without this one's options and guard."""
         return type(self)(self.drives, self._kind, self.station, self.line)

@@ -84,7 +84,7 @@ async def diff(request: "Request") -> "Listing":
     with folder.Reading(work.bridge, name) as file:
         backup = BackupFile(file, name, work.pause, work.bridge.drives.catalog)
         if "other" not in args:
-            await backup.scan(reader.drive.family if reader else None)
+            await backup.scan(reader.drive.named_family if reader else None)
             return await _compare(work, backup, reader)
         name = folder.file_name(args["other"])
         with folder.Reading(work.bridge, name) as other_file:

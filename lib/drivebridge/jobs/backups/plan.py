@@ -285,7 +285,7 @@ async def open_plan(reader: Reader, file: "BinaryIO", name: str) -> Plan:
     """Refuses a file that does not fit, and a drive whose motor runs."""
     work, drive = reader.work, reader.drive
     backup = BackupFile(file, name, work.pause, work.bridge.drives.catalog)
-    await backup.scan(drive.family)
+    await backup.scan(drive.named_family)
     plan = Plan(reader, backup)
     await work.bridge.shared(Upkeep).settle(work.request.drive())
     await plan.require_standstill()
