@@ -10,10 +10,12 @@ import { asCsv } from "./workbook.js";
 const PIECE_BYTES = 1200;
 const ADDRESS_HEADING = /^\s*(modbus.?|logic\s*)?(addr|adr|reg|no\.)/i;
 const OPTIONS = [
-  ["numbering", "First register is", "0", "1", "40001"],
+  ["numbering", "Numbering starts at", "0", "1", "40001"],
   ["table", "Table", "holding", "input", "coil", "discrete"],
-  ["word_order", "First word", "high", "low"],
+  ["access", "Access", "r", "rw"],
+  ["word_order", "Word order: first is", "high", "low"],
   ["addressing", "Addressing", "registers", "values"],
+  ["extends", "Extends", "bonfiglioli", "movidrive", "movitrac31", "pdrive"],
 ];
 const ANSWER = / Answer with the option.*/;
 
@@ -38,7 +40,7 @@ async function upload(place, file, args, answers) {
   return job(place, "Checking", "profile", { ...args, ...answers, offset: bytes.length, data: "", final: true });
 }
 
-const messages = (findings) => bullets(findings.map(({ message }) => forPeople(message.replace(ANSWER, ""))));
+const messages = (findings) => bullets(findings.map(({ message }) => forPeople(message.replace(ANSWER, " Choose above."))));
 
 // Each column with a choice of its meaning above it. `answers` collects what the user chooses, by the column's letter.
 function columnChoices({ columns, meanings }, answers, onchange) {
@@ -50,14 +52,15 @@ function columnChoices({ columns, meanings }, answers, onchange) {
       else delete answers[letter];
       onchange();
     };
-    return el("div", named(`Column ${heading}`, choice), titled(heading, sample));
+    const doubt = !meaning && notice("warn", "What is this?");
+    return el("div.card", named(`Column ${heading}`, choice), titled(heading, sample), doubt);
   });
   return el("div.fields", choices);
 }
 
 function understood(row) {
   const how = [`${row.table} ${row.address}`, row.type, `× ${quantity(row.scale, row.unit)}`];
-  how.push(row.offset && `offset ${row.offset}`, known(row.write_address) && `writes ${row.write_address}`, row.access);
+  how.push(row.offset !== 0 && `offset ${row.offset}`, known(row.write_address) && `writes ${row.write_address}`, row.access);
   return el("li.line", titled(row.name, joined(how)), el("b", row.error?.code ?? (known(row.raw) && reading(row))));
 }
 
@@ -82,7 +85,8 @@ function uploader() {
     [file, columns] = [chosen, {}];
     picker.value = ""; // A browser ignores the same choice twice, though the file may have been mended.
     setText(fileName, file.name);
-    name.value ||= file.name.replace(/\.\w+$/, "").replace(/\W+/g, "_").slice(0, 24);
+    // Unlike the value, the default gives way to a name that was typed.
+    name.defaultValue = file.name.replace(/\.\w+$/, "").replace(/\W+/g, "_").slice(0, 24);
     check();
   }
 
