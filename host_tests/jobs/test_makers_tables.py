@@ -9,6 +9,7 @@ from drivebridge.jobs.profiles import keeping
 from drivebridge.jobs.profiles.reading import Reading
 from drivebridge_tools import tidying
 from drivebridge_tools.simulator.modbus import ModbusDevice
+from drivebridge_tools.simulator.stepped import Stepped
 from profile_user import PLAIN, add, export, refusal, send
 
 
@@ -107,6 +108,7 @@ UNDERSTOOD = {
     "a row of units": ("Address,Name,Scale\n(hex),,[per count]\n10,A,0.1\n", "address scale", ["16 0.1"]),
     "a long remark": ('Address,Name,Remarks\n1,A,"' + "Some words,\n" * 300 + '"\n2,B,\n', "name", ["A", "B"]),
     "a scale behind the unit": ("Address,Name,Unit\n1,A,Hz/100\n2,B,A (0.1)\n", "scale unit", ["0.01 Hz", "0.1 A"]),
+    "signs beyond ASCII": ("Address,Name,Scale\n1,Überstrom,÷10\n2,µ,×0.1\n", "scale", ["0.1", "0.1"]),
     "a scale in the name": ("Address,Name\n1,Speed (0.01 Hz)\n2,Mode (2)\n", "scale unit", ["0.01 Hz", "1"]),
     "a range's decimals": (
         "Address,Name,Range\n1,A,0.00~400.00Hz\n2,B,0.1 to 600.0 s\n3,C,0..9\n4,D,0.00..9999.99\n",
@@ -155,6 +157,13 @@ def test_a_board_without_the_tolerance_takes_the_tidy_profile_as_it_is(rig, monk
     add(bench, "tidied", tidied.csv())
     stored = [(bench.state / f"profiles/{name}.tsv").read_text().splitlines()[1:] for name in ("direct", "tidied")]
     assert stored == [tidied.lines] * 2
+
+
+def test_micropython_understands_them_alike(tmp_path):
+    with Stepped(tmp_path) as bridge:
+        for text, _, _ in UNDERSTOOD.values():
+            add(bridge, "mine", text)
+            assert export(bridge, "mine").lstrip("\ufeff") == tidy(text).csv().decode()
 
 
 def test_a_board_without_the_tolerance_drops_no_column_in_silence(rig, monkeypatch):

@@ -4,6 +4,7 @@ from ....errors import BridgeError
 from ....sheets.sheet import bracketed, spelling
 from ..columns import HEADINGS, meaning_of
 from ..findings import cell_name
+from .notation import ascii_signs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ class Column:
         self.filled += 1
         self.sample = self.sample or cell[:32]
         self.is_constant &= cell[:32] == self.sample
-        first = cell.lstrip("+-.×÷*/x ")[:1]
+        first = ascii_signs(cell).lstrip("+-.*/x ")[:1]
         kinds = []
         if first.isdigit():
             kinds.append("labels" if "=" in cell or ":" in cell else "number" if cell.count(" ") < 3 else "prose")

@@ -14,6 +14,11 @@ READ_FUNCTIONS = ((3, "holding"), (4, "input"), (1, "coil"), (2, "discrete"))
 WRITE_FUNCTIONS = ((6, "holding"), (16, "holding"), (10, "holding"), (23, "holding"), (5, "coil"), (15, "coil"))
 
 
+def ascii_signs(cell: str) -> str:
+    """MicroPython's `strip` cuts bytes, so it must not be given these signs."""
+    return cell.replace("×", "x").replace("÷", "/")
+
+
 def address(cell: str, is_hex: bool) -> tuple[str, int, int]:
     """The first address as it is printed, how many it spans (0 if it does not say), and the bit of `11.b8` or -1."""
     cell = cell.replace(" (", "=").rstrip(")")
@@ -66,7 +71,8 @@ def span_and_labels(cell: str, scale: "Ratio") -> tuple[str, str]:
     spans = [
         piece
         for piece in pieces
-        if not ("=" in piece or ":" in piece) and all(end.lstrip("+-−")[:1].isdigit() for end in ends_of(piece))
+        if not ("=" in piece or ":" in piece)
+        and all(numbers.bare(end).lstrip("+-")[:1].isdigit() for end in ends_of(piece))
     ]
     if len(spans) == 1 and labels(rest := "; ".join([piece for piece in pieces if piece not in spans]), scale):
         return spans[0], rest

@@ -3,13 +3,13 @@
 from .... import exact
 from ....sheets import numbers
 from ..columns import ends_of, number_and_rest
-from .notation import number
+from .notation import ascii_signs, number
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ....exact import Number
 
-TIMES, DIVIDED = ("x", "×", "*"), ("/", "÷")
+TIMES = ("x", "*")
 TENS, TENTHS = ("10", "100", "1000", "10000"), ("0.1", "0.01", "0.001", "0.0001")
 WORDS_BEFORE_A_FACTOR = ("x", "/", "by", "times", "factor", "gain", "scale", "scaled", "scaling", "durch", "faktor")
 FROM_THE_RANGE = "the scale is taken from the decimals of the range. Compare a value with the keypad."
@@ -17,6 +17,7 @@ FROM_THE_RANGE = "the scale is taken from the decimals of the range. Compare a v
 
 def factor_first(cell: str) -> str:
     """`V x10`, `Hz/100` and `A (0.1)` as `x10 V`, `1/100 Hz` and `0.1 A`. Any other cell stays as it is."""
+    cell = ascii_signs(cell)
     text = cell.rstrip(")]")
     head = text.rstrip("0123456789.,")
     figure, head = text[len(head) :].replace(",", "."), head.rstrip()
@@ -25,14 +26,14 @@ def factor_first(cell: str) -> str:
         return cell
     if figure in TENTHS and mark in TIMES + ("(", "["):
         return f"{figure} {unit}"
-    if figure in TENS and mark in TIMES + DIVIDED + ("(", "["):
-        return f"{'1/' if mark in DIVIDED else 'x'}{figure} {unit}"
+    if figure in TENS and mark in TIMES + ("/", "(", "["):
+        return f"{'1/' if mark == '/' else 'x'}{figure} {unit}"
     return cell
 
 
 def factor_in(cell: str) -> "Number | None":
     """The 10 of `10`, `x10` or `10 V`."""
-    return number(number_and_rest(cell)[0].lstrip("".join(TIMES)))
+    return number(number_and_rest(cell)[0].lstrip("x*"))
 
 
 def says_times(cell: str) -> bool:
@@ -42,12 +43,12 @@ def says_times(cell: str) -> bool:
 
 def is_spoken_of(prose: str) -> bool:
     """Whether words such as `divide by 100`, `in 0.1 V` or `XXX.XX Hz` seem to give a scale."""
-    text = prose.lower()
+    text = ascii_signs(prose.lower())
     if "x.x" in text or "tenths" in text or "hundredths" in text:
         return True
     if "0" not in text:
         return False
-    for old, new in (("×", "x"), ("*", "x"), ("÷", "/"), ("x", " x "), ("/", " / "), ("0,", "0.")):
+    for old, new in (("*", "x"), ("x", " x "), ("/", " / "), ("0,", "0.")):
         text = text.replace(old, new)
     for mark in "()[]:=":
         text = text.replace(mark, " ")

@@ -82,14 +82,14 @@ class Translation:
             return
         cell = cell[1:-1] if cell[:1] + cell[-1:] in ("[]", "()") else cell
         factor, unit = number_and_rest(cell)
-        if cell.lower() in UNITS or not factor.lstrip("x×* ")[:1].isdigit() or factor[-1] == "/":
+        if cell.lower() in UNITS or not factor.lstrip("x* ")[:1].isdigit() or factor[-1] == "/":
             factor, unit = "", cell
         if not self._kind and self._words.meaning("type", unit) == "text":
             self._kind = "text"
         if factor[-1:] == ".":
             raise self._bad("unit", "is no scale with its unit, such as 0.1 V")
         if self._evidence.times == "divisor" and factor and (scales.says_times(factor) or not unit):
-            factor = "1/" + factor.lstrip("x×* ")
+            factor = "1/" + factor.lstrip("x* ")
         if factor and unit.lower() == "c":
             unit = "°C"
         elif all(letter.isalpha() or letter in " ._" for letter in unit) and len(unit.encode()) == len(unit):
@@ -98,7 +98,7 @@ class Translation:
         if not (factor or is_unit(unit)) and unit[0] != "=":
             self.notes.append("the cell for `unit` holds no unit, and is left out.")
         else:
-            given["unit"] = factor.lstrip("x×* ") + unit
+            given["unit"] = factor.lstrip("x* ") + unit
 
     def _unit_of_divisor(self) -> str:
         figure, rest = number_and_rest(self._cells.get("divisor", ""))
@@ -111,7 +111,7 @@ class Translation:
             del given["scale"]
         top, bottom = 1, 1
         if "divisor" in cells and cells["divisor"].lower() not in ("n/a", "na"):
-            divisor = scales.factor_in(cells["divisor"].lstrip("/÷"))
+            divisor = scales.factor_in(cells["divisor"].lstrip("/"))
             if not divisor or numbers.could_be_thousands(cells["divisor"]):
                 raise self._bad("divisor", "is no divisor")
             if self._evidence.range_shows_division and direction(divisor, highest_in(cells)) == "multiplies":
