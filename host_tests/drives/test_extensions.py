@@ -239,3 +239,23 @@ def test_a_scan_takes_its_name(rig, sample):
     bench, _ = extended(rig, sample, sample.device())
     found = bench.ok("scan", families=["mine"], addresses=[sample.address])["drives"]
     assert [each["address"] for each in found] == [sample.address]
+
+
+def test_a_small_restore_beside_rows_that_have_only_a_name(rig):
+    device = Bonfiglioli(1)
+    bench = rig(device)
+    (bench.state / "backups").mkdir(exist_ok=True)
+    (bench.state / "backups/a.csv").write_text("param,value\n424,7\n")
+    assert (restore(bench, "bonfiglioli:1", "a.csv")["written"], device.ram[424, 1]) == (1, 700)
+
+
+def test_a_saved_drive_keeps_its_options_and_its_audit_under_the_profile(rig):
+    device = Bonfiglioli(1)
+    bench = rig(device)
+    add(bench, "acu", ACU)
+    bench.ok("add", name="belt", family="bonfiglioli", address=1, audit=True)
+    bench.ok("audit", drive="belt")
+    bench.ok("add", name="belt", family="acu", address=1)
+    bench.ok("write", drive="belt", param=420, value=2.5, set=0)
+    device.store(39, 44)
+    assert [(each["name"], each["to"]) for each in bench.ok("audit", drive="belt")["found"]] == [("Fan on", 44)]

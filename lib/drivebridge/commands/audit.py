@@ -49,7 +49,7 @@ async def audit(request: "Request") -> "dict[str, Any]":
     reader = Reader(Work(request))
     drive = reader.drive
     saved = bridge.drives.saved_at(drive.station)
-    if not (saved and saved.get("audit") and saved["family"] == drive.family):
+    if not (saved and saved.get("audit") and saved["family"] == drive.named_family):
         raise BridgeError("bad_request", f"`{drive.name}` has no reference. Save it with `audit` switched on first.")
     if bridge.moving:
         raise BridgeError("busy", "An audit writes to the bridge's flash, so it waits until no motor runs.")

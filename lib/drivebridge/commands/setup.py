@@ -66,15 +66,16 @@ def _others(request: "Request") -> "list[dict[str, Any]]":
     return [line for line in request.bridge.settings["drives"] if line["name"].lower() != name]
 
 
-def _is_same_drive(line: "dict[str, Any]", other: "dict[str, Any]") -> bool:
-    return (line["family"], line["address"]) == (other["family"], other["address"])
+def _is_same_drive(request: "Request", line: "dict[str, Any]", other: "dict[str, Any]") -> bool:
+    unextended = request.bridge.drives.unextended
+    return (unextended(line["family"]), line["address"]) == (unextended(other["family"]), other["address"])
 
 
 def _merged(request: "Request") -> "tuple[dict[str, Any], dict[str, Any] | None]":
     """The drive as it is to be saved, and the one that has had its name. The same drive keeps what is not named."""
     given, others = dict(request.args), _others(request)
     replaced = next((line for line in request.bridge.settings["drives"] if line not in others), None)
-    line = dict(replaced) if replaced and _is_same_drive(replaced, given) else {}
+    line = dict(replaced) if replaced and _is_same_drive(request, replaced, given) else {}
     options = [name for name, required, _ in find("add").arguments() if not required and name != "clear"]
     for option in given.pop("clear", ()):
         if option not in options or option in given:
@@ -107,7 +108,7 @@ async def add(request: "Request") -> "dict[str, Any]":
     audit_setup.start(request.bridge)
     if not request.bridge.bus.line_in_force(line["baud"], line["format"]):
         notes.append(FIXED_LINE + " The saved ones only tell it how long a frame takes.")
-    if replaced and not _is_same_drive(replaced, line):
+    if replaced and not _is_same_drive(request, replaced, line):
         notes.append(f"{name} was {replaced['family']}:{replaced['address']}. That drive's options are not kept.")
     return dict(await drives(request), notes=notes) if notes else await drives(request)
 

@@ -19,6 +19,7 @@ async def scan(request: "Request") -> "dict[str, Any]":
     if not all(isinstance(name, str) for name in names):
         raise BridgeError("bad_request", '`families` is a list of names, such as ["pdrive"].')
     families = [request.bridge.drives.family(name) for name in names]
+    names = [request.bridge.drives.unextended(name) for name in names]
     spans = [family.addresses for family in families]
     addresses = args.get("addresses")
     for address in addresses or ():

@@ -50,7 +50,7 @@ class Drive:
         self.address: int = line["address"]
         self.name: str = line.get("name") or f"{line['family']}:{self.address}"
         # An extension only adds rows. Loans, changes and trips go by its family, so both names find them.
-        self.line = dict(line, family=family.extends, name=self.name) if family.extends else line
+        self.line: dict[str, Any] = dict(line, family=family.extends, name=self.name) if family.extends else line
         self.family: str = self.line["family"]
         self.profile_name = family.name
         self._edition = drives.profile_editions.get(family.name)

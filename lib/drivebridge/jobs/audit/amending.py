@@ -114,7 +114,7 @@ class Amendment:
         with folder.Reading(bridge, name) as file:
             require_own_layout(file, name)
             backup = BackupFile(file, name, self._work.pause, bridge.drives.catalog)
-            await backup.scan(self._drive.family)
+            await backup.scan(self._drive.named_family)
             for index in sorted({written[at] for at in range(0, len(written), 3)}):
                 if rows := await self._rows_of(backup, index):
                     counts[index] = rows[1]

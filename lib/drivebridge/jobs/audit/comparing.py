@@ -134,7 +134,7 @@ class Audit:
         with folder.Reading(self._bridge, name) as file:
             require_own_layout(file, name)
             backup = BackupFile(file, name, work.pause, self._bridge.drives.catalog)
-            await backup.scan(drive.family)
+            await backup.scan(drive.named_family)
             blocks = backup.blocks()
             for done, block in enumerate(blocks, 1):
                 pairs = await against_drive(self._reader, backup, block)

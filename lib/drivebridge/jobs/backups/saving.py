@@ -128,7 +128,7 @@ class Backup:
         """The rows to save. None stands for work that found none, so that the caller can pause."""
         if not self.marks:
             for row in self.drive.catalog.rows():
-                is_wanted = not self.blocks or row.index // BLOCK in self.blocks
+                is_wanted = not self.blocks or (row.listed and row.index // BLOCK in self.blocks)
                 yield row if is_wanted and is_setting(row) and row.index not in self.absent else None
         for index, mark in enumerate(self.marks):
             if mark or not index % 64:

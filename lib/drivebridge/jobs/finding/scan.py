@@ -166,7 +166,8 @@ class Scan:
             narrowed = self.addresses is not None or len(self.families) < len(PROBES)
             result["advice"] = advice + [NARROWED] * narrowed + [GO_DEEP] * (not (self.deep or self._is_fixed))
         unnamed = any(drive["family"] == PLAIN and not drive["model"] for drive in self.found)
-        if unnamed and (profiles := [name for name in self.drives.family_names() if name not in _PROBES]):
+        names = self.drives.family_names() if unnamed else []
+        if profiles := [name for name in names if self.drives.unextended(name) not in _PROBES]:
             result["profiles"] = profiles
         if self.notes:
             result["notes"] = self.notes

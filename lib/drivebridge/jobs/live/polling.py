@@ -163,7 +163,7 @@ class Poller:
             return False
         drives, line = self._bridge.drives, reading.line
         return not any(
-            station.run and (station.run.drive.family, station.address) == (line["family"], line["address"])
+            station.run and (station.run.drive.named_family, station.address) == (line["family"], line["address"])
             for station in drives.stations.values()
         )
 

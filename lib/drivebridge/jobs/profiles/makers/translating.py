@@ -112,7 +112,9 @@ class Translation:
         top, bottom = 1, 1
         if "divisor" in cells and cells["divisor"].lower() not in ("n/a", "na"):
             divisor = scales.factor_in(cells["divisor"].lstrip("/"))
-            if not divisor or numbers.could_be_thousands(cells["divisor"]):
+            if numbers.could_be_thousands(cells["divisor"]):
+                raise BadCell("divisor", numbers.both_readings(cells["divisor"]))
+            if not divisor:
                 raise self._bad("divisor", "is no divisor")
             if self._evidence.range_shows_division and direction(divisor, highest_in(cells)) == "multiplies":
                 raise self._bad("divisor", "multiplies by this row's range, and divides in the other rows")
