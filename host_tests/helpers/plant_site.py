@@ -226,6 +226,13 @@ class Site(Plant):
         if reply["ok"] and self._holds_its_fix(unit):
             assert reply["result"].get("handed_back") is False, "unit: a fix is in force, and no reminder"
 
+    def _ask_and_confirm(self, cmd, position, confirms, **args):
+        """A user who is told of the doubt, and vouches for the wrong drive, uses up the note of its twin's fix."""
+        reply = super()._ask_and_confirm(cmd, position, confirms, **args)
+        if CANNOT_TELL in self.question and (cmd == "undo" or (cmd == "hand_back" and not self.units[position].fixed)):
+            self.spares[position].fixed = {}
+        return reply
+
     def hand_back(self, position):
         unit, spare = self.units[position], self.spares[position]
         fixed, was_held = unit.fixed, self._holds_its_fix(unit)
