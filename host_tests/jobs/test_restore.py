@@ -225,13 +225,13 @@ def test_a_clone_over_a_bad_line(rig, family):
 
 def test_nothing_is_written_if_the_old_settings_cannot_be_saved(rig):
     drive = fresh("pdrive")
-    bench = with_file(rig, drive, "C2.05,4")
+    bench, own = with_file(rig, drive, "C2.05,4"), dict(drive.ram)
     for number in range(63):
         (bench.state / "backups" / f"{number}.csv").touch()
     args = {"drive": "pdrive:3", "file": "a"}
     error = bench.error("restore", **args, confirm=True, plan=bench.ok("restore", **args)["plan"])
     assert "Nothing was written" in error["message"]
-    assert drive.ram == fresh("pdrive").ram
+    assert drive.ram == own
 
 
 def test_movitrac_left_with_saving_off_gets_equal_values_stored_and_its_lock_back(rig):
