@@ -53,8 +53,9 @@ def test_all_conditions_come_before_one_fix_for_all(served, visit):
     user.press()
     expect(user.shown(".outcome .notice.warn")).to_contain_text("DI00")
     user.release()
+    expect(user.button(re.compile("^Fix all"))).to_be_disabled()
     drive.terminal_enable = False
-    user.sees("Terminal DI00")
+    user.sees("high, but only after the settings are fixed")
     user.tap(re.compile("^Fix all"))
     user.tap("Change them")
     expect(user.shown(".need:not(.done)")).to_have_text([re.compile("Terminal DI00")])
@@ -90,3 +91,23 @@ def test_bus_speaks_of_the_chosen_drive_and_overview_drops_what_is_past(served, 
     unplug(bridge)
     user.go("Bus")
     expect(user.shown(".notice.bad")).to_contain_text("The serial port failed")
+
+
+def test_a_pdrive_tells_of_its_keypad_before_any_fix_and_is_unlocked_first(served, visit):
+    drive = quick_drive("pdrive:1")
+    drive.store(1324, 0)  # No reference is mapped.
+    drive.store(1146, 0)  # It takes no write from Modbus but this one.
+    bridge = served(drive, http=True, interpreter="cpython")
+    bridge.ok("add", name="Pump", family="pdrive", address=1)
+    before = drive.settings()
+    user = visit(bridge.link)
+    user.go("Jog")
+    user.press()
+    expect(user.shown(".outcome .notice.warn")).to_contain_text("First see at the keypad")
+    user.release()
+    user.tap("Fix all 2 settings")
+    user.sees(re.compile("keypad.*This is a lasting change"))
+    assert drive.settings() == before
+    user.tap("Change them")
+    user.sees("Nothing left to do")
+    assert [write["index"] for write in user.requests("write")] == [1146, 1324]

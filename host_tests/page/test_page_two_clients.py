@@ -163,3 +163,21 @@ def test_a_fix_is_remembered_on_every_drive_and_results_go_with_their_cause(serv
     user.go("Find")
     user.tap("Forget Belt")
     user.sees(re.compile("a fix for jogging is in force.*Forget Belt"))
+
+
+def test_a_comparison_goes_with_a_write_to_its_own_drive_and_no_other(served, visit):
+    bridge, _, _ = two_drives(served, interpreter="cpython")
+    bridge.ok("backup", drive="Fan")
+    user = visit(bridge.link)
+    user.choose("Fan")
+    user.go("Backups")
+    user.open_file("Fan.csv")
+    user.tap("Compare")
+    user.sees("No differences")
+    for seconds in (4, 5):  # The second look shows that the page has dealt with the first.
+        looks = len(user.requests("changes"))
+        bridge.ok("write", drive="Belt", param="P120", value=seconds)
+        user.until(lambda looks=looks: len(user.requests("changes")) > looks)
+    user.sees("No differences")
+    bridge.ok("write", drive="Fan", param="C2.05", value=9)
+    user.sees("Something has changed since")

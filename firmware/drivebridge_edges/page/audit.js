@@ -12,6 +12,7 @@ const NEW_REFERENCE = "The bridge takes the drive as it is now for its new refer
 let audits = [];
 
 export const auditOf = (drive) => audits.find((each) => each.drive === drive.name);
+export const auditedBy = (file) => audits.find((each) => each.file === file)?.drive;
 const canAudit = (drive) => drive.family !== "modbus" && !drive.unsaved && !lacksProfile(drive);
 
 export function followAudits() {
@@ -72,7 +73,7 @@ export function auditCard(screen, hasWhole) {
   const [state, place] = [el("div.stack"), slot()];
   const compare = attempt(place, async () => {
     const result = await job(place, "Comparing", "audit", { drive: drive.name, date: dateNow() });
-    const found = result.taken ? "saved the reference" : `found ${plural(result.found, "new change")}`;
+    const found = result.taken ? "saved the reference" : `found ${plural(result.found.length, "new change")}`;
     fill(place, notice("note", `At ${timeNow()} the audit ${found}.`), notes(result, "warn"));
   });
   const acceptAll = button("Accept all", attempt(place, () => accept(place, drive, true, hasWhole())));

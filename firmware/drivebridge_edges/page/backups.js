@@ -1,6 +1,7 @@
 // Backups: the files on the bridge; saving, moving, comparing and restoring them.
 
-import { dateNow, dateOf, download, el, fill, joined, known, plural, setText, timeNow } from "./dom.js";
+import { auditedBy } from "./audit.js";
+import { dateNow, dateOf, download, el, fill, joined, known, plural, setText, textOf, timeNow } from "./dom.js";
 import { familyName, fitsFile, lacksProfile } from "./drives.js";
 import { datedName, fileName } from "./filenames.js";
 import { fetchFile, readOnly, request } from "./link.js";
@@ -11,6 +12,7 @@ import { asCsv } from "./workbook.js";
 import { asWorkbook } from "./xlsx.js";
 
 const PLENTY_BYTES = 1e7;
+const WRITES_MS = 300;
 const PIECE_BYTES = 1200;
 const MAX_FILE_BYTES = 512000;
 // It tells a workbook's sheet of settings from its other sheets.
@@ -23,6 +25,21 @@ function outdate() {
   for (const finding of document.querySelectorAll(".finding")) {
     finding.replaceWith(hint("Something has changed since. Compare again."));
   }
+}
+
+// A PLC may write to another drive all the time, and that must not take a plan away.
+function followWrites(screen) {
+  let isDue = true;
+  let newest;
+  screen.follow("changes", () => (isDue = true));
+  screen.every(WRITES_MS, async () => {
+    if (!isDue) return;
+    isDue = false;
+    const page = await request("changes", { drive: screen.drive.name, limit: 1 }).catch(() => null);
+    const now = textOf(page?.changes[0]);
+    if (!page || now !== (newest ?? now)) outdate();
+    newest = now;
+  });
 }
 
 const finding = (...content) => el("div.stack.finding", content, hint(`As it was at ${timeNow()}.`));
@@ -171,7 +188,8 @@ export function backupsScreen(screen) {
       const stake = isNeeded
         ? "A restore is unfinished, and this file is the only way back to the old settings."
         : /-before-\d+\.csv$/.test(file) && "This file is the way back from a restore.";
-      await ask(place, joined([stake, `Delete ${file} from the bridge?`], " "), "Delete it");
+      const role = auditedBy(file) && `The audit compares ${auditedBy(file)} with it, and will then take the drive as it is.`;
+      await ask(place, joined([stake, role, `Delete ${file} from the bridge?`], " "), "Delete it");
       showFiles(await request("files", { action: "delete", file, confirm: isNeeded }));
     });
     const fits = drive && (!family || fitsFile(drive, family));
@@ -197,7 +215,7 @@ export function backupsScreen(screen) {
   // A file that is unchanged keeps its element, with whatever is open in it.
   function showFiles(result) {
     files = result.files;
-    const keys = files.map((entry) => JSON.stringify(Object.entries({ ...entry, way_back: null }).sort()));
+    const keys = files.map((entry) => textOf({ ...entry, way_back: null }));
     for (const [key, { element }] of items) {
       if (keys.includes(key)) continue;
       element.remove();
@@ -271,7 +289,8 @@ export function backupsScreen(screen) {
   screen.onShow(refresh);
   screen.follow("files", () => screen.visible() && refresh());
   screen.follow("job", () => screen.visible() && refresh());
-  screen.on("changed", ({ what }) => ["changes", "files"].includes(what) && outdate());
+  screen.follow("files", outdate);
+  if (drive) followWrites(screen);
   refresh();
   const stored = card("On the bridge", summary, listing, list, !readOnly() && uploader());
   return drive && !readOnly() ? el("div.columns", saver(), stored) : stored;

@@ -1,14 +1,14 @@
 // Changes: what users have changed, the ways back, and the service report.
 
 import { accept, auditCard } from "./audit.js";
-import { dateOf, download, el, fill, joined, known, dateNow, plural, quantity, unitOf } from "./dom.js";
+import { dateOf, download, el, fill, joined, known, dateNow, plural, quantity, textOf, unitOf } from "./dom.js";
 import { silence } from "./drives.js";
 import { fileName } from "./filenames.js";
 import { readOnly, request } from "./link.js";
 import { attempt, button, caption, card, confirmed, hint, job, named } from "./widgets.js";
 import { notes, notice, row, showProblem, slot, toast } from "./widgets.js";
 
-const PAUSE_MS = 300;
+const PAUSE_MS = 600;
 const VALUES_MS = 10000;
 const PAGE_ROWS = 16;
 const REMARKS = {
@@ -118,7 +118,7 @@ export function changesScreen(screen) {
       }
       const overtaken = silence.size ? [] : await changedSince(drive, all);
       // Rebuilt only on a change, or a question would vanish under a finger.
-      const now = JSON.stringify([all.map((change) => Object.entries(change).sort()), page.notes, overtaken]);
+      const now = JSON.stringify([all.map(textOf), page.notes, overtaken]);
       if (now === shown) return;
       shown = now;
       hasWhole = all.some((change) => isOpen(change) && change.index === null);

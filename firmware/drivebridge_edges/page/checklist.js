@@ -63,11 +63,12 @@ export function checklist(screen) {
   function draw() {
     setText(title, !isLive ? "Why the last jog failed" : open().length ? "Still to do before a jog" : "Nothing left to do");
     // A board's keys come in any order.
-    const now = JSON.stringify(needs.map((need) => [keyOf(need), need.is, need.must_be, need.first, need.done]));
+    const now = JSON.stringify(needs.map((need) => [keyOf(need), need.is, need.must_be, need.first, need.waits, need.done]));
     if (now === shown || holdsPad()) return;
     shown = now;
     const fixes = open().filter((need) => need.fix);
     const fix = fixes.length > 1 ? button(`Fix all ${plural(fixes.length, "setting")}`, fixAll) : button("Fix", fixAll);
+    fix.toggleAttribute("disabled", fixes.some((need) => need.waits));
     const content = [
       conditions().map((condition) => notice("warn", condition)),
       el("ul.list", { "aria-label": "What the drive needs" }, needs.map(needItem)),

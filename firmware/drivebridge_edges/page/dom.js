@@ -58,6 +58,8 @@ export function figure(value) {
   return typeof value === "number" ? EVERY_DIGIT.format(value) : String(value ?? "–");
 }
 
+// For telling whether a record has changed. A board's keys come in any order.
+export const textOf = (record) => JSON.stringify(Object.entries(record ?? {}).sort());
 export const joined = (parts, separator = " · ") => present(parts).join(separator);
 export const quantity = (value, unit) => joined([figure(value), known(value) && unit], " ");
 export const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;

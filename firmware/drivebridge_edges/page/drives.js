@@ -1,7 +1,7 @@
 // The saved drives, the chosen one, and its status, which is asked for once for all screens.
 
 import { forgetCatalogue } from "./catalogue.js";
-import { byId, fill, joined, known, markFresh, markStale, quantity, recall, remember, setText } from "./dom.js";
+import { byId, fill, joined, known, markFresh, markStale, quantity, recall, remember, setText, textOf } from "./dom.js";
 import { emit, follow, on, poll, request } from "./link.js";
 import { jobAtWork, jobs, optionsOf, toast } from "./widgets.js";
 
@@ -94,9 +94,6 @@ function listChoices() {
   fill(byId("drive-choice"), optionsOf(all.map((drive) => [drive.name, label(drive)])));
   byId("drive-choice").value = chosen?.name ?? "No drive";
 }
-
-// A board's keys come in any order.
-export const textOf = (drive) => JSON.stringify(Object.entries(drive ?? {}).sort());
 
 export function choose(drive) {
   if (textOf(drive) !== textOf(drives.chosen)) {

@@ -70,11 +70,11 @@ export function unplugScreen(screen) {
   return card("Can the bridge go now?", answer, trouble);
 }
 
-function reminder(name) {
+function reminder(name, isFix) {
   const place = slot();
   const end = (keep, yes) => handBack(place, name, keep, yes);
   const ways = [button("Keep it so", end(true, "Keep it")), button("Hand back", end(false, "Hand it back"))];
-  const words = el("p", el("b", name), " is not under its own control.");
+  const words = el("p", el("b", name), isFix ? " is not under its own control." : " may still hold a jog's settings.");
   return el("div", { role: "group", "aria-label": `Fix of ${name}` }, el("div.line", words, !readOnly() && ways), place);
 }
 
@@ -90,15 +90,19 @@ export function remindOfFixes() {
     if (!result || holdsPad()) return;
     Object.assign(leaving, result);
     emit("leaving");
-    const names = result.fixes.map(({ drive }) => drive);
-    for (const [name, element] of shown) {
-      if (names.includes(name)) continue;
+    // A loan needs the user only where the drive's status says so.
+    const isOwed = drives.status?.handed_back === false && result.loans.some(({ drive }) => drive === drives.chosen.name);
+    const names = new Map(isOwed ? [[drives.chosen.name, false]] : []);
+    for (const { drive } of result.fixes) names.set(drive, true);
+    for (const [name, { element, isFix }] of shown) {
+      if (names.get(name) === isFix) continue;
       element.remove();
       shown.delete(name);
     }
-    for (const name of names.filter((each) => !shown.has(each))) {
-      shown.set(name, reminder(name));
-      byId("handed-over").append(shown.get(name));
+    for (const [name, isFix] of names) {
+      if (shown.has(name)) continue;
+      shown.set(name, { element: reminder(name, isFix), isFix });
+      byId("handed-over").append(shown.get(name).element);
     }
   }
 

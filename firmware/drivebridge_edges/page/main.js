@@ -4,7 +4,7 @@ import { followAudits } from "./audit.js";
 import { backupsScreen } from "./backups.js";
 import { busScreen } from "./bus.js";
 import { changesScreen } from "./changes.js";
-import { byId, el, fill, icon, recall, remember, setText } from "./dom.js";
+import { byId, el, fill, icon, recall, remember, setText, textOf } from "./dom.js";
 import { drives, followDrives, hasStatus, lacksProfile, profileOf } from "./drives.js";
 import { findScreen } from "./find.js";
 import { followJobs } from "./jobs.js";
@@ -92,7 +92,7 @@ function buildScreen(name, key) {
 
 function chosenWithProfile() {
   const profile = profileOf(drives.chosen?.family);
-  return [drives.chosen, lacksProfile(drives.chosen), profile && (profile.shipped || drives.edition)];
+  return [textOf(drives.chosen), lacksProfile(drives.chosen), profile && (profile.shipped || drives.edition)];
 }
 
 const keyOf = (name) => JSON.stringify([readOnly(), SCREENS[name].drive && chosenWithProfile()]);

@@ -42,7 +42,7 @@ function wifiCard(settings) {
 
 function viewCard() {
   const place = slot();
-  const token = input({ minlength: 16, maxlength: 64, placeholder: "made by chance" });
+  const token = input({ minlength: 16, maxlength: 64, placeholder: "empty: a random one" });
   const byChance = () => [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
   const onsubmit = attempt(place, async () => {
     const value = token.value.trim() || byChance();
@@ -119,7 +119,8 @@ function stateLines({ network, services: { mqtt, modbus_tcp: modbus } = {} }, se
   };
   const mqttState = mqtt?.connected ? "Connected to the broker." : mqtt?.problem ? "Not connected." : "Connecting…";
   const listens = modbus?.port && !modbus.problem;
-  const modbusState = listens ? `Listening on port ${modbus.port}, with ${plural(modbus.clients, "client")}.` : "Not listening.";
+  const cause = settings.modbus_tcp === "off" && "An option at the bridge's start has switched it on.";
+  const modbusState = listens ? [`Listening on port ${modbus.port}, with ${plural(modbus.clients, "client")}.`, cause] : "Not listening.";
   return [
     line("Wi-Fi", network?.mode === "join", network ? (wifi[network.mode] ?? "Off.") : "This bridge has no radio.", network?.problem),
     line("MQTT", mqtt?.connected, mqtt ? mqttState : "Off.", mqtt?.problem),

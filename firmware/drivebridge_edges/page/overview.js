@@ -17,6 +17,8 @@ const CONTROL = {
   unknown: "Unknown",
 };
 
+const IN_REMINDER = /^The drive is not under its own control/;
+
 function historyItem(fault) {
   const values = (fault.values ?? []).map(({ name, ...rest }) => [name, reading(rest)]);
   const more = [values.length > 0 && facts(values), adviceFor(fault)].filter(Boolean);
@@ -69,7 +71,7 @@ export function overviewScreen(screen) {
         alerts,
         fault && faultPlate(fault),
         (warnings ?? []).map((warning) => notice("warn", coded({ ...warning, code: `Warning ${warning.code}` }))),
-        notes({ notes: status.notes?.slice(0, status.handed_back === false ? -1 : undefined) }),
+        notes({ notes: status.notes?.filter((note) => !IN_REMINDER.test(note)) }),
       );
       fill(advice, fault?.advice && card(null, adviceFor(fault)));
       shownAlerts = now;

@@ -2,8 +2,8 @@
 
 import { auditOf, auditSwitch } from "./audit.js";
 import { backUpAll } from "./backing.js";
-import { el, fill, joined, known, markFresh, plural, quantity, setText } from "./dom.js";
-import { drives, familyName, fitsFile, hasStatus, lacksProfile, noteFault, openDrive, silence, speedOf, STATES, textOf } from "./drives.js";
+import { el, fill, joined, known, markFresh, plural, quantity, setText, textOf } from "./dom.js";
+import { drives, familyName, fitsFile, hasStatus, lacksProfile, noteFault, openDrive, silence, speedOf, STATES } from "./drives.js";
 import { leaving } from "./leaving.js";
 import { readOnly, request } from "./link.js";
 import { button, card, empty, forPeople, hint, jobAtWork, jobs, slot, titled } from "./widgets.js";

@@ -62,7 +62,7 @@ function tripItem(trip) {
 }
 
 function seenItem({ fault, date, reset, reset_date: resetDate }) {
-  const story = joined([joined(["Tripped", dateOf(date)], " "), reset && joined(["reset", dateOf(resetDate)], " ")], ", ");
+  const story = joined([joined(["Trip seen", dateOf(date)], " "), reset && joined(["reset seen", dateOf(resetDate)], " ")], ", ");
   return el("li", el("p.line", el("span.label", coded(fault), el("span.hint", story))));
 }
 

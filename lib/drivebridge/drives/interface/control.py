@@ -176,6 +176,10 @@ class Control:
         """After a look: what the user must do or know before this row is fixed, and no need shows."""
         return []
 
+    def refuses_fix(self, row: "Row") -> bool:
+        """After a look: whether the drive would refuse a write to this row just now."""
+        return row.has("stopped") and self.output_on
+
     def will_write(self) -> bool:
         """After a look at the watchdog: whether a loan or a fix needs the drive to take writes."""
         return self.borrows() or any("fix" in need for need in self.needs)

@@ -121,7 +121,10 @@ class MovidriveControl(Control):
         self.data_keys += [f"ipos_{place + 1}" for place, content in enumerate(outputs) if content == IPOS]
 
     def before_fix(self, row: "Row") -> list[str]:
-        return [INHIBIT_FIRST] if row.has("stopped") and self._terminals.is_enabled else []
+        return [INHIBIT_FIRST] if self.refuses_fix(row) else []
+
+    def refuses_fix(self, row: "Row") -> bool:
+        return row.has("stopped") and self._terminals.is_enabled
 
     async def choose(self, data: "dict[str, Any]") -> None:
         self._set = data.get("parameter_set", 1 + bool(self._word & SET_2))

@@ -19,7 +19,10 @@ async def find_needs(control: "Control") -> None:
     cloning = cloning_of(drive)
     for need in control.needs:
         if "fix" in need:
-            if first := control.before_fix(drive.known(need["index"])):
+            row = drive.known(need["index"])
+            if first := control.before_fix(row):
                 need["first"] = first
+            if control.refuses_fix(row):
+                need["waits"] = True
             if need["index"] in (cloning.lock, cloning.station):
                 need["unlocks"] = True
