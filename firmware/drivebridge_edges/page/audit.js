@@ -57,7 +57,7 @@ export async function accept(place, drive, which, isWhole) {
 }
 
 function stateOf({ file, checked, outside, replaced, problem }) {
-  const reference = file ? `The reference is ${file}.` : "There is no reference yet.";
+  const reference = file ? `The reference is ${file}.` : "There is no reference yet. The bridge saves it in the background.";
   const other = `Another drive stands at this address. Restore ${file} into it under Backups, or accept it as it is.`;
   return [
     problem && notice("bad", forPeople(problem)),
