@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from checkup_user import Answers, replaying, visit
-from drivebridge.drives.families import SHIPPED_PROFILES
 from drivebridge_tools.checkup import archive, keypad
 from drivebridge_tools.simulator.catalogue import device
 from drivebridge_tools.traces import exchanges
@@ -37,7 +36,7 @@ def check_checkup(recording):
     then = recording.results
     family = then["drive"]["family"]
     with replaying(recording) as there:
-        if recording.profile and family not in SHIPPED_PROFILES:
+        if recording.profile:
             there.client.upload_profile(family, recording.profile, confirm=True)
         there.client.request("add", name="captured", **{key: then["drive"].get(key) for key in LINE})
         record = there.examine("captured")

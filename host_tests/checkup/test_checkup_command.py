@@ -143,6 +143,16 @@ def test_a_trace_has_all_of_a_jog_and_never_holds_up_a_stop(shell, tmp_path):
     assert "no trace" in shell.stderr and traces.parse((tmp_path / "t.tsv").read_bytes()) == frames
 
 
+@pytest.mark.parametrize("interpreter", [[], ["--micropython"]])
+def test_the_trace_of_serve_outlasts_its_input(tmp_path, interpreter):
+    request = '{"id": "--trace", "cmd": "read", "drive": "movitrac31:12", "param": "P001"}\n'
+    command = [*COMMAND, "serve", "--demo", "--trace", tmp_path / "t.tsv", *interpreter]
+    ended = subprocess.run(command, input=request, capture_output=True, text=True, check=True, timeout=60)
+    assert (json.loads(ended.stdout)["result"]["value"], ended.stderr) == (25.5, "")
+    (exchange,) = traces.exchanges(traces.parse((tmp_path / "t.tsv").read_bytes()))
+    assert (exchange.request.hex(), exchange.reply.hex()) == ("b50c0004c5", "c800040000255041")
+
+
 def test_a_replay_answers_on_a_pty(shell, tmp_path, monkeypatch):
     shell(f"checkup {FAN} a.zip")
     (tmp_path / "cut.zip").write_bytes((tmp_path / "a.zip").read_bytes()[:-30])

@@ -179,6 +179,7 @@ def test_input_registers_are_told_from_holding_registers_at_the_same_address():
         record = here.examine("mine:5")
         keypad.ask(here.client, record, Answers("1001", "1000"))
     assert {param for kind, param in found(record) if kind in ("blocks", "keypad")} == {"B"}
+    assert "Heat" in archive.unpack(archive.pack(record), "a.zip").profile.decode()
     assert [(answer["param"], answer["agrees"]) for answer in record.keypad] == [("C", True), ("B", True)]
 
 

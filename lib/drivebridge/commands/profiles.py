@@ -27,7 +27,9 @@ async def profiles(request: "Request") -> "dict[str, Any]":
         raise BridgeError("bad_request", f"There is no profile `{args['name']}`. `profiles` lists them.")
     if args.get("action") == "export":
         return listing.export(profile, args.get("offset", 0))
-    return listing.details(profile.name, profile.rules)
+    return dict(
+        listing.details(profile.name, profile.rules), shipped=profile.name not in bridge.drives.profiles.stored()
+    )
 
 
 def check_numbering(args: "dict[str, Any]") -> None:

@@ -18,12 +18,12 @@ PERIOD_MS = 20
 
 
 class Trace:
-    def __init__(self, client: "Client") -> None:
+    def __init__(self, client: "Client", event: str = "trace") -> None:
         self.count = 0
+        self._event = event
         self._client = client
         self._pieces: list[list[Any]] = []  # Each has its number, time, line settings, whether it was sent, and bytes.
         self._task = asyncio.create_task(self._work())
-        client.on_end[self] = self.end
         client.bridge.bus.traces.append(self)
 
     def end(self) -> None:
@@ -52,7 +52,7 @@ class Trace:
             told = []
             for piece in self._pieces[:PIECES_PER_EVENT]:
                 told.append(piece[:-1] + [binascii.hexlify(piece[-1]).decode()])
-            self._client.tell({"event": "trace", "pieces": told})
+            self._client.tell({"event": self._event, "pieces": told})
             del self._pieces[:PIECES_PER_EVENT]
 
     async def _work(self) -> None:
@@ -76,5 +76,6 @@ async def trace(request: "Request") -> "dict[str, Any]":
                 running.end()
             return {"count": running.count}
     if on:
-        Trace(client)
+        started = Trace(client)
+        client.on_end[started] = started.end
     return {"count": 0}

@@ -8,7 +8,7 @@ from .order import Scheduler
 
 __all__ = ("MAX_ID_CHARACTERS", "MAX_LINE_BYTES", "Session")
 
-_STREAMS = ("run", "watch", "monitor")
+_STREAMS = ("run", "watch", "monitor", "trace")
 _CLOSED = "The connection has closed."
 
 

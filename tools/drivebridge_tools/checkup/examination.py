@@ -1,7 +1,5 @@
 """The part of a checkup that needs nobody. It only reads."""
 
-import csv
-import io
 import platform
 from collections.abc import Callable, Iterator
 
@@ -28,16 +26,6 @@ WRONG_DATA_SET = 2
 Progress = Callable[[Message], None]
 
 
-def _line_of_profile(client: Client, name: str, text: str) -> Message:
-    """What the profile states of its line, and the `base` family that gives the rest."""
-    facts = client.request("profiles", name=name)
-    stated = {key: facts[key] for key in ("baud", "format") if facts[key]}
-    for cells in csv.reader(io.StringIO(text)):
-        if cells[:1] == ["reply time"]:
-            stated["timeout_ms"] = int(cells[1])
-    return stated | {"base": facts["extends"] or "modbus"}
-
-
 def prepare(client: Client, drive: str, date: str) -> Record:
     """All that the bridge assumes of the drive. Nothing is sent to it yet."""
     client.request("params", drive=drive, limit=1)  # It refuses a name that the bridge does not know.
@@ -47,11 +35,12 @@ def prepare(client: Client, drive: str, date: str) -> Record:
     family, profile = given["family"], ""
     if family == "modbus":
         raise UserError("A plain Modbus device has no table to check. Give it a profile: `drivebridge profile add`.")
-    stated: Message = {"base": family}
+    base, stated = family, {}
     if family not in FAMILIES:
-        profile = client.download_profile(family)
-        stated = _line_of_profile(client, family, profile)
-    known = vars(FAMILIES[stated["base"]]) | stated | given
+        facts = client.request("profiles", name=family)
+        base, stated = facts["extends"] or "modbus", {key: value for key, value in facts.items() if value}
+        profile = "" if facts.get("shipped") else client.download_profile(family)
+    known = vars(FAMILIES[base]) | stated | given | {"base": base}
     about = {
         "date": date,
         "program": {"version": VERSION, "python": platform.python_version(), "system": platform.system()},

@@ -68,7 +68,7 @@ class Record:
     drive: str  # This is its name in requests.
     line: Message  # It has `family`, the built-in `base` of that, `address`, `baud`, `format` and `timeout_ms`.
     about: Message  # This is the date and the versions.
-    profile: str = ""  # This is the drive's profile as CSV, if it has one.
+    profile: str = ""  # This is the drive's profile as CSV, if it is not one that the bridge ships.
     identity: Message = field(default_factory=dict)
     rows: dict[int, Message] = field(default_factory=dict)  # the table, as `params` gives it
     readings: dict[int, Message] = field(default_factory=dict)

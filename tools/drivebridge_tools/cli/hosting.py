@@ -15,9 +15,10 @@ from drivebridge.bridge import START_QUIET_MS
 from ..errors import UserError
 from ..hosted.local import DEFAULT_HEAP, END_SECONDS, TOKEN_VARIABLE, LocalBridge
 from ..hosted.runner import STOPPED
+from ..traces import Tracer
 from ..transports import CRASH, ENDINGS
-from . import output, system
-from .app import FAILED, Commands, Demo, Serial, State
+from . import output, system, tracing
+from .app import FAILED, Commands, Demo, Serial, State, Trace
 
 commands = Commands("Without a board")
 CHUNK_BYTES = 65536
@@ -40,16 +41,16 @@ def _pass_input(bridge: LocalBridge) -> None:
         bridge.console.shutdown(socket.SHUT_WR)
 
 
-def _pass_output(bridge: LocalBridge) -> None:
-    with contextlib.suppress(OSError), open(1, "wb", closefd=False) as sink:
-        while data := bridge.console.recv(CHUNK_BYTES):
-            sink.write(data)
+def _pass_output(bridge: LocalBridge, tracer: Tracer) -> None:
+    with contextlib.suppress(OSError), open(1, "wb", closefd=False) as sink, bridge.console.makefile("rb") as lines:
+        for line in tracing.without_trace(lines, tracer):
+            sink.write(line)
             sink.flush()
     bridge.stop()
 
 
-def _in_background(work: Callable[[LocalBridge], None], bridge: LocalBridge) -> threading.Thread:
-    thread = threading.Thread(target=work, args=(bridge,), daemon=True)
+def _in_background(work: Callable[..., None], *args: object) -> threading.Thread:
+    thread = threading.Thread(target=work, args=args, daemon=True)
     thread.start()
     return thread
 
@@ -89,6 +90,7 @@ def serve(
         str | None,
         typer.Option(help="Also report the saved drives to this MQTT broker.", metavar="URL", envvar=MQTT_VARIABLE),
     ] = None,
+    trace: Trace = None,
 ) -> None:
     """Run the bridge on this PC, with JSON lines on stdin and stdout. At its end it stops its motors."""
     if bool(serial) == demo:
@@ -97,17 +99,22 @@ def serve(
         raise UserError("--modbus-write goes with --modbus HOST:PORT.")
     from ..simulator.catalogue import demo_line
 
-    with LocalBridge(
-        serial or demo_line(),
-        state=state,
-        micropython=micropython,
-        heap=heap,
-        http=http,
-        modbus=modbus,
-        modbus_writes=modbus_write,
-        mqtt=mqtt,
-        is_shared=True,
-    ) as bridge:
+    tracer = Tracer()
+    with (
+        tracing.into_file(trace, tracer),
+        LocalBridge(
+            serial or demo_line(),
+            state=state,
+            micropython=micropython,
+            heap=heap,
+            http=http,
+            modbus=modbus,
+            modbus_writes=modbus_write,
+            mqtt=mqtt,
+            is_shared=True,
+            trace=bool(trace),
+        ) as bridge,
+    ):
         signalled = _stop_on_signals(bridge)
         if bridge.quiet:
             output.remark(f"The last bridge did not end cleanly. The line stays quiet for {START_QUIET_MS // 1000} s.")
@@ -117,7 +124,7 @@ def serve(
             output.remark("Modbus TCP is at {}:{}".format(*bridge.modbus_address))
         if not ((http or modbus or mqtt) and system.has_no_input()):  # A service lives until it is told to end.
             _in_background(_pass_input, bridge)
-        speaker = _in_background(_pass_output, bridge)
+        speaker = _in_background(_pass_output, bridge, tracer)
         while speaker.is_alive() and not signalled.is_set():
             speaker.join(0.1)
         if bridge.wait(END_SECONDS):

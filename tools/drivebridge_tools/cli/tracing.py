@@ -7,10 +7,9 @@ from pathlib import Path
 from .. import exact_json
 from ..client import BridgeError, Client
 from ..errors import LinkError, UserError
+from ..hosted.runner import TRACE_EVENT
 from ..traces import TraceFile, Tracer
 from . import output
-
-CONSOLE_REQUEST = b'{"id": "--trace", "cmd": "trace"}\n'
 
 
 @contextlib.contextmanager
@@ -48,11 +47,10 @@ def attach(tracer: Tracer, client: Client) -> None:
 
 
 def without_trace(lines: Iterable[bytes], tracer: Tracer) -> Iterator[bytes]:
-    """A console's output after CONSOLE_REQUEST. What that request has caused goes to the tracer instead."""
+    """The console's output of a LocalBridge with `trace`. Its frames go to the tracer instead."""
     for line in lines:
-        message = exact_json.loads(line) if b'trace"' in line and line.endswith(b"\n") else {}
-        if message.get("event") == "trace":
+        message = exact_json.loads(line) if TRACE_EVENT.encode() in line and line.endswith(b"\n") else {}
+        if message.get("event") == TRACE_EVENT:
             tracer.take_event(message)
-        elif message.get("id") != "--trace":
+        else:
             yield line
-    tracer.mark_gap("A trace ends as the bridge begins to shut down, so its last frames may be missing.")

@@ -103,6 +103,7 @@ class LocalBridge:
         mqtt: str | None = None,
         radio: bool = False,
         is_shared: bool = False,
+        trace: bool = False,
     ) -> None:
         """`line` is a serial port, a device server's URL, or simulated drives, whose default state is thrown away.
 
@@ -130,7 +131,7 @@ class LocalBridge:
             self.state = state or (scratch / "state" if isinstance(line, Line) else state_folder.default_state(line))
             setup = self._web_setup(http, scratch) if http else {}
             setup |= {"modbus": self.modbus_address and (*self.modbus_address, modbus_writes), "mqtt": mqtt}
-            setup |= {"radio": radio, "real_line": isinstance(line, str)}
+            setup |= {"radio": radio, "trace": trace, "real_line": isinstance(line, str)}
             self.quiet = self._mark()
             if http:
                 self.token = setup["token"] = self.token or lasting_token(self.state)

@@ -5,6 +5,7 @@ import sys
 import time
 
 from drivebridge.bridge import Bridge
+from drivebridge.commands.trace import Trace
 from drivebridge.commands.unplug import armed_timeouts
 from drivebridge.dates import offset_text
 from drivebridge_edges.clock import SystemClock
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 QUEUE_LIMIT = 1024
 LAST_WORDS_SECONDS = 2
+TRACE_EVENT = "--trace"  # It differs from the event that the console's user can ask for.
 # Exit codes. Python's own for an exception is 1.
 STOPPED, UNCONFIRMED = 0, 3
 
@@ -41,6 +43,7 @@ class Runner:
 
         `modbus` and `mqtt` are the arguments of `run_on_pc`. `radio` asks for the demo's pretended one.
         `side_console` has the port and the key for other commands on this PC.
+        `trace`: the console gets every frame as TRACE_EVENT, up to the last stop.
         `real_line`: the drives outlast this process, so its end names those that may now trip.
         """
         self.bridge = Bridge(port, SystemClock(), SyncedStorage(setup["state"]), "pc", setup["quiet_ms"], QUEUE_LIMIT)
@@ -55,6 +58,7 @@ class Runner:
     async def run(self, reader: "Any", writer: "Any", lifeline: "Any") -> int:
         """Serve until the input has ended and is answered, or until `lifeline` closes."""
         self.bridge.start()
+        trace = Trace(self._session, TRACE_EVENT) if self._setup.get("trace") else None
         speaker = self._start(pass_output(self._session, writer))
         inputs = [self._start(pass_input(reader, self._session), ends=False), self._start(lifeline.read(1))]
         if isinstance(self._port, Adapter):
@@ -76,6 +80,9 @@ class Runner:
         stopped = await self.bridge.shutdown()
         if self._setup.get("real_line"):
             await self._warn_of_timeouts()
+        if trace:
+            trace.tell(True)
+            trace.end()
         self._session.end_input()
         try:  # noqa: SIM105
             await asyncio.wait_for(self._last_words(speaker, writer), LAST_WORDS_SECONDS)

@@ -37,7 +37,7 @@ def describe(name: str, rules: "Rules") -> "dict[str, Any]":
 def details(name: str, rules: "Rules") -> "dict[str, Any]":
     baud, format = rules.one("line", (None, None))
     line = {"baud": baud, "format": format, "address": rules.one("factory address"), "hint": rules.one("hint")}
-    return dict(describe(name, rules), sources=rules.texts("source"), **line)
+    return dict(describe(name, rules), sources=rules.texts("source"), timeout_ms=rules.one("reply time"), **line)
 
 
 async def list_all(bridge: "Context") -> "list[dict[str, Any]]":
