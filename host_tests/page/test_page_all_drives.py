@@ -58,7 +58,7 @@ def test_the_first_screen_follows_every_drive_and_other_clients(served, visit):
     expect(user.field("New value")).to_have_value("10")
     user.go("All drives")
     bridge.line.cut = True
-    user.sees("No answer: 2")
+    user.sees(re.compile(r"No\sanswer:\s2"))
     expect(user.shown(".drive .readings").filter(has_text="Hz")).to_have_count(0)
 
 

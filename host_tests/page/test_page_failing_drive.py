@@ -20,7 +20,7 @@ def test_a_jog_gives_the_real_speed_and_says_why_it_ended(at_screen):
     user.sees("Running at 3.5 Hz. Setpoint 1 Hz.")
     with bridge.paused():
         drive.trip(drive.typical_fault)
-    user.sees(re.compile(r"The jog ended at \d\d:\d\d: the drive tripped \(Over"))
+    user.sees(re.compile(r"The jog ended at \d\d:\d\d: the drive tripped\. Over"))
     user.release()
 
     user.press()
@@ -105,7 +105,7 @@ def test_a_pdrive_tells_of_its_keypad_before_any_fix_and_is_unlocked_first(serve
     user.press()
     expect(user.shown(".outcome .notice.warn")).to_contain_text("First see at the keypad")
     user.release()
-    user.tap("Fix all 2 settings")
+    user.tap("Fix all")
     user.sees(re.compile("keypad.*This is a lasting change"))
     assert drive.settings() == before
     user.tap("Change them")

@@ -132,6 +132,13 @@ def test_the_network_form_sends_only_its_edits_and_shows_what_works(visit):
         assert client.request("config")["modbus_tcp"] == "read"
         expect(user.shown(".notice.good")).to_have_count(0)
 
+        user.field(re.compile("^Network$")).last.fill("Office")
+        user.field("Password").fill("not the password")
+        user.tap("Join")
+        user.tap("Join it")
+        user.sees("Could not join Office")
+        expect(user.shown(".notice.good")).to_have_count(0)
+
 
 def test_a_fix_is_remembered_on_every_drive_and_results_go_with_their_cause(served, visit):
     bridge, belt, _ = two_drives(served, interpreter="cpython")

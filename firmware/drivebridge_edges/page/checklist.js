@@ -1,6 +1,6 @@
 // What keeps a drive from a jog: all of it at once, with one Fix for all settings. It follows the drive from then on.
 
-import { dateNow, el, figure, fill, joined, known, numberOf, plural, setText } from "./dom.js";
+import { dateNow, el, figure, fill, joined, known, numberOf, setText } from "./dom.js";
 import { drives, silence } from "./drives.js";
 import { request } from "./link.js";
 import { ask, attempt, button, caption, card, checkbox, forPeople, hint, holdsPad, named } from "./widgets.js";
@@ -67,7 +67,7 @@ export function checklist(screen) {
     if (now === shown || holdsPad()) return;
     shown = now;
     const fixes = open().filter((need) => need.fix);
-    const fix = fixes.length > 1 ? button(`Fix all ${plural(fixes.length, "setting")}`, fixAll) : button("Fix", fixAll);
+    const fix = fixes.length > 1 ? button("Fix all", fixAll) : button("Fix", fixAll);
     fix.toggleAttribute("disabled", fixes.some((need) => need.waits));
     const content = [
       conditions().map((condition) => notice("warn", condition)),

@@ -91,7 +91,7 @@ export function jogScreen(screen) {
   function showEnd() {
     const { status, error } = drives;
     if (!last.at) return;
-    if (!error && status?.fault) last.cause = `${REASONS.fault} (${status.fault.text})`;
+    if (!error && status?.fault) last.cause = `${REASONS.fault}. ${status.fault.text}`;
     last.cause ??= REASONS[last.reason] ?? (last.reason === "stop" ? "it was stopped elsewhere" : error && REASONS.drive_silent);
     const text = `${joined([`The jog ended at ${last.at}`, last.cause], ": ")}.`;
     if (said.textContent !== text) fill(said, notice("bad", text));

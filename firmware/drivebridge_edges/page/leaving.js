@@ -11,7 +11,7 @@ const PAUSE_MS = 300;
 const REMINDER_MS = 5000;
 
 // The last answer to `unplug`, for the marks on other screens.
-export const leaving = { timeouts: [], fixes: [], loans: [] };
+export const leaving = { timeouts: [], fixes: [], loans: [], runs: [] };
 
 // Every list in the result of `unplug` holds reasons to stay.
 const reasonsIn = (result) => Object.values(result).flatMap((each) => (Array.isArray(each) ? each : [])).filter((each) => each.drive);
@@ -45,7 +45,7 @@ export function unplugScreen(screen) {
   async function refresh() {
     try {
       const result = await request("unplug");
-      const item = (reason) => reasonItem(reason, result.loans.includes(reason));
+      const item = (reason) => reasonItem(reason, result.loans.includes(reason) && !result.runs.length);
       const verdict = result.can_go
         ? notice("good", "Yes. The bridge knows of nothing that it would leave behind.")
         : notice("bad", "Not yet.");

@@ -66,7 +66,7 @@ function newItem(drive) {
       has("fixes") && ["Fix in force", "changes"],
       audit?.replaced ? ["Replaced", "changes"] : audit?.outside > 0 && [plural(audit.outside, "outside change"), "changes"],
       audit?.problem && ["Audit failed", "changes"],
-      has("loans") && ["Open loan", "unplug"],
+      has("loans") && !has("runs") && ["Open loan", "unplug"],
       has("timeouts") && ["May trip at unplugging", "unplug"],
     ].filter(Boolean);
     // Rebuilt only on a change, or a button would vanish under a finger.
@@ -95,7 +95,8 @@ export function rosterScreen(screen) {
   function showSummary() {
     const conditions = [...items.values()].filter(({ status, error }) => status || error).map(conditionOf);
     const counts = [...new Set(conditions)].map((each) => `${each}: ${conditions.filter((other) => other === each).length}`);
-    setText(summary, joined([plural(items.size, "drive"), counts.sort()]));
+    const parts = [plural(items.size, "drive"), ...counts.sort()];
+    setText(summary, joined(parts.map((part) => part.replaceAll(" ", "\u00a0"))));
   }
 
   // A drive that is saved as before keeps its element, with whatever is open in it.
