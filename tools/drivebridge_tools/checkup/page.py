@@ -13,6 +13,7 @@ STYLE = (
     "th,td{text-align:left;vertical-align:top;padding:.3em .6em;border-bottom:1px solid #ccc;overflow-wrap:break-word}"
 )
 CONTENT = "It has the drive's settings and serial number, and its frames. It has no token or password."
+FOR_PROGRAMS = ("advice", "base")  # These would only clutter the page.
 TRAFFIC = {
     "requests": "Requests",
     "retries": "Retries",
@@ -30,7 +31,8 @@ TRAFFIC = {
 
 def _words(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key.replace('_', ' ')} {_words(each)}" for key, each in value.items() if each is not None)
+        facts = {key: each for key, each in value.items() if each is not None and key not in FOR_PROGRAMS}
+        return ", ".join(f"{key.replace('_', ' ')} {_words(each)}" for key, each in facts.items())
     return "" if value is None else ("yes" if value else "no") if isinstance(value, bool) else shown(value)
 
 

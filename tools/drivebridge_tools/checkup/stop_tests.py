@@ -125,7 +125,8 @@ class StopTests:
             status = self._status()
         if (status["state"], status["direction"] or direction) != ("running", direction):
             raise _Failed("motion", f"The status said {status['state']}, {status['direction'] or 'at no speed'}.")
-        self._confirm("motion", f"Did the motor turn {direction}, at about {self._percent} % of its maximum speed?")
+        way = "forward" if sign > 0 else "in reverse"
+        self._confirm("motion", f"Did the motor turn {way}, at about {self._percent} % of its maximum speed?")
         self._confirm("stopping", "Has it stopped?")
 
     def _let_hold_lapse(self) -> None:

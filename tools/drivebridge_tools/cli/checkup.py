@@ -99,7 +99,8 @@ def checkup(
     backup_files.check_target(file)
     call.unfinished = f"{file} is not saved."
     client, person, told = call.client, Terminal(call.tracer), list[Message]()
-    record = examination.prepare(client, drive, now())
+    with output.progress("Fetching the bridge's table"):
+        record = examination.prepare(client, drive, now())
     if call.demo:
         record.notes.append("This is a simulated drive.")
 
