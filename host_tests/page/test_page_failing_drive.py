@@ -1,6 +1,7 @@
 """A drive that trips, falls silent or refuses: the page says what has happened, and no more."""
 
 import re
+import signal
 
 from playwright.sync_api import expect
 
@@ -111,3 +112,20 @@ def test_a_pdrive_tells_of_its_keypad_before_any_fix_and_is_unlocked_first(serve
     user.tap("Change them")
     user.sees("Nothing left to do")
     assert [write["index"] for write in user.requests("write")] == [1146, 1324]
+
+
+def test_a_jog_that_a_power_cut_has_ended_is_handed_back_from_the_page(at_screen):
+    bridge, drive, user = at_screen("movitrac31:12", "Overview", interpreter="cpython")
+    before = drive.settings()
+    bridge.ok("run", drive="Belt", percent=10)
+    bridge.end(signal.SIGKILL)
+    with bridge.paused():
+        drive.power_cycle()
+    assert drive.settings() != before
+    bridge.start(port=bridge.port)
+    user.sees("may still hold a jog's settings")
+    user.tap("Hand back")
+    user.sees("cannot tell this drive from another")
+    user.tap("Hand it back")
+    expect(user.button("Hand back")).to_have_count(0)
+    assert drive.settings() == before

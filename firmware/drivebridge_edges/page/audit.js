@@ -3,7 +3,8 @@
 import { dateNow, dateOf, el, fill, joined, plural, timeNow } from "./dom.js";
 import { changeOptions, lacksProfile } from "./drives.js";
 import { emit, follow, on, poll, readOnly, request } from "./link.js";
-import { ask, attempt, button, card, checkbox, forPeople, hint, job, notes, notice, row, slot, toast } from "./widgets.js";
+import { ask, attempt, button, card, checkbox, hint, job, notes, notice, row, slot, toast } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const PAUSE_MS = 500;
 const ABOUT = "The bridge keeps a reference backup, compares the drive with it from time to time, and lists what others have changed.";

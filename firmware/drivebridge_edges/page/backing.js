@@ -4,7 +4,8 @@ import { dateNow, download, el, fill, plural } from "./dom.js";
 import { drives } from "./drives.js";
 import { datedName } from "./filenames.js";
 import { fetchFile } from "./link.js";
-import { attempt, button, forPeople, hint, job, notes, notice, problem, slot } from "./widgets.js";
+import { attempt, button, hint, job, notes, notice, problem, slot } from "./widgets.js";
+import { forPeople } from "./wording.js";
 import { zip } from "./xlsx.js";
 
 const ENDS_ALL = ["cancelled", "offline"];

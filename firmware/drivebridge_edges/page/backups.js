@@ -7,7 +7,8 @@ import { datedName, fileName } from "./filenames.js";
 import { fetchFile, readOnly, request } from "./link.js";
 import { backupOutcome, pairHeads, pairItem, restoreOutcome, settingsNotice } from "./outcomes.js";
 import { ask, attempt, button, card, checkbox, field, hint, input } from "./widgets.js";
-import { bullets, forPeople, job, notes, notice, optionsOf, problem, row, select, slot, titled } from "./widgets.js";
+import { bullets, job, notes, notice, optionsOf, problem, row, select, slot, titled } from "./widgets.js";
+import { forPeople } from "./wording.js";
 import { asCsv } from "./workbook.js";
 import { asWorkbook } from "./xlsx.js";
 

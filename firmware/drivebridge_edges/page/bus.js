@@ -3,8 +3,9 @@
 import { capital, download, el, figure, fill, joined, known, localTime, markFresh, plural, setText } from "./dom.js";
 import { drives, familyOptions, formatOptions, lacksProfile, lineOf, silence } from "./drives.js";
 import { link, request, tell } from "./link.js";
-import { attempt, button, card, facts, field, forPeople, hint, input, notes, notice } from "./widgets.js";
+import { attempt, button, card, facts, field, hint, input, notes, notice } from "./widgets.js";
 import { problem, row, select, showProblem, slot } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const COUNTERS = {
   requests: "Requests",

@@ -3,8 +3,9 @@
 import { dateNow, el, figure, fill, joined, known, numberOf, setText } from "./dom.js";
 import { drives, silence } from "./drives.js";
 import { request } from "./link.js";
-import { ask, attempt, button, caption, card, checkbox, forPeople, hint, holdsPad, named } from "./widgets.js";
+import { ask, attempt, button, caption, card, checkbox, hint, holdsPad, named } from "./widgets.js";
 import { linkTo, notes, notice, slot } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const RECHECK_MS = 8000;
 

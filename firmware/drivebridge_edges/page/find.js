@@ -7,7 +7,8 @@ import { readOnly, request, tell } from "./link.js";
 import { leftBehind } from "./leaving.js";
 import { profilesCard } from "./profiles.js";
 import { ask, attempt, button, card, checkbox, empty, field, iconButton, optionsOf } from "./widgets.js";
-import { bullets, forPeople, input, job, notes, notice, problem, row, select, slot, titled } from "./widgets.js";
+import { bullets, input, job, notes, notice, problem, row, select, slot, titled } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const FIRST_STEPS = [
   "Wire the bridge's A, B and ground to the drive's RS-485 terminals.",

@@ -3,7 +3,8 @@
 import { byId, dateNow, el, fill, joined, known, markFresh } from "./dom.js";
 import { drives, openDrive } from "./drives.js";
 import { emit, follow, on, poll, readOnly, request } from "./link.js";
-import { attempt, button, card, confirmed, forPeople, hint, holdsPad, notice, route, showProblem, slot, toast } from "./widgets.js";
+import { attempt, button, card, confirmed, hint, holdsPad, notice, route, showProblem, slot, toast } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const CHECK_MS = 2000;
 const FRESH_MS = 6000;

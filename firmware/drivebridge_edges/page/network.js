@@ -2,8 +2,9 @@
 
 import { el, fill, joined, markFresh, plural } from "./dom.js";
 import { link, readOnly, request } from "./link.js";
-import { ask, attempt, button, card, field, forPeople, hint, input, notes, notice } from "./widgets.js";
+import { ask, attempt, button, card, field, hint, input, notes, notice } from "./widgets.js";
 import { select, showProblem, slot, titled } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const STATE_MS = 1500;
 const FRESH_MS = 5000;

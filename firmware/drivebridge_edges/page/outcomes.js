@@ -1,7 +1,8 @@
 // How a backup or a restore ended, and settings with two values side by side.
 
 import { el, joined, plural, quantity } from "./dom.js";
-import { alarm, bullets, caption, forPeople, hint, notes, notice } from "./widgets.js";
+import { alarm, bullets, caption, hint, notes, notice } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 function failures(title, list) {
   const item = (entry) => el("li", caption(entry), hint(forPeople(entry.error.message)));

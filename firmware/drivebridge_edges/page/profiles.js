@@ -3,8 +3,9 @@
 import { download, el, fill, joined, known, plural, quantity, reading, setText } from "./dom.js";
 import { drives, refreshProfiles } from "./drives.js";
 import { readOnly, request } from "./link.js";
-import { ask, attempt, bullets, button, checkbox, confirmed, field, forPeople, hint, iconButton, input } from "./widgets.js";
+import { ask, attempt, bullets, button, checkbox, confirmed, field, hint, iconButton, input } from "./widgets.js";
 import { job, named, notes, notice, problem, select, slot, titled } from "./widgets.js";
+import { forPeople } from "./wording.js";
 import { asCsv } from "./workbook.js";
 
 const PIECE_BYTES = 1200;

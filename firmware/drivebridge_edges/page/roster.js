@@ -6,7 +6,8 @@ import { el, fill, joined, known, markFresh, plural, quantity, setText, textOf }
 import { drives, familyName, fitsFile, hasStatus, lacksProfile, noteFault, openDrive, silence, speedOf, STATES } from "./drives.js";
 import { leaving } from "./leaving.js";
 import { readOnly, request } from "./link.js";
-import { button, card, empty, forPeople, hint, jobAtWork, jobs, slot, titled } from "./widgets.js";
+import { button, card, empty, hint, jobAtWork, jobs, slot, titled } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const STATUS_MS = 2000;
 const FAILING_MS = 10000;

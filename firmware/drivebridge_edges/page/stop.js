@@ -3,7 +3,8 @@
 import { byId, joined } from "./dom.js";
 import { drives } from "./drives.js";
 import { emit, http, on, request } from "./link.js";
-import { alarm, forPeople, toast } from "./widgets.js";
+import { alarm, toast } from "./widgets.js";
+import { forPeople } from "./wording.js";
 
 const SOCKET_STOP_MS = 500;
 // A board with no connection free drops the first packets, and a phone repeats them after 1 s and 3 s.

@@ -2,43 +2,10 @@
 
 import { byId, el, fill, icon, joined, known, numberOf } from "./dom.js";
 import { emit, failure, on, request, tell } from "./link.js";
+import { forPeople } from "./wording.js";
 
 const TOAST_MS = 6000;
 const HARMLESS = ["cancelled", "unsupported"];
-// The bridge's messages give advice for programs, where the page has controls of its own.
-const REWORDINGS = [
-  [/ ?(Repeat with "confirm"|Ask for those with)[^.]*\./g, ""],
-  [/, or repeat with "confirm": true/, ", or go on"],
-  [/"?persist"?: false/, "RAM only"],
-  [/`hand_back` with "keep": true|`hand-back --keep`/, "Keep it so"],
-  ["cleared by `reset`", "reset"],
-  [/ `\w+` lists (them|\d+ more)\./, ""],
-  [/ Use `family:address`[^.]*\./, ""],
-  ["`cancel` it", "cancel it"],
-  ["`scan`", "A scan"],
-  [/`(backup|restore|report|profile)` is/, "A $1 is"],
-  ["`audit` is", "An audit is"],
-  ["`diff` is", "A comparison is"],
-  ["Try `diff`", "Try Compare"],
-  ["`undo`", "Undo"],
-  ["`mqtt_url`", "The broker's address"],
-  ["The broker's URL", "The broker's address"],
-  ["`view_token`", "The view token"],
-  ["`token`", "the full token"],
-  ["`audit_hours`", "The time between audits"],
-  ["`bridge_name`", "The bridge's name"],
-  ["`join_ssid`", "The network's name"],
-  ["its `join_password`", "its password"],
-  ["`join_password`", "The password"],
-  ["`timeout_ms`", "the timeout"],
-  ["`gap_ms`", "the pause between frames"],
-  ["`baud`", "the baud rate"],
-  [/\bhz\b/g, "Hz"],
-  ["Save that with `add`", "Scan for it again"],
-  ["ask for `link`", "restore the link settings too"],
-  [" with `files`", ""],
-  [/`/g, ""],
-];
 // By the place where they show: the work in progress, and how to decline the question that it waits on.
 const works = new WeakMap();
 const questions = new WeakMap();
@@ -66,11 +33,6 @@ export const bullets = (lines) =>
     "ul",
     lines.map((line) => el("li", line)),
   );
-
-export function forPeople(message) {
-  const said = REWORDINGS.reduce((text, pair) => text.replace(...pair), message);
-  return said.replace(/^the /, "The ");
-}
 
 export function notes(result, kind = "note") {
   const said = (result.notes ?? []).map(forPeople);
