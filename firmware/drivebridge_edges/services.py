@@ -70,13 +70,17 @@ async def run(bridge: "Bridge", wanted: "Callable[[], Wanted]") -> None:
             task.cancel()
 
 
+def _mqtt(bridge: "Bridge", url: str) -> "tuple[Any, ...] | None":
+    return (url, bridge.settings["bridge_name"], bridge.settings["mqtt_discovery"]) if url else None
+
+
 async def run_on_board(bridge: "Bridge", host: str) -> None:
     def wanted() -> "Wanted":
         url, has_modbus = bridge.settings["mqtt_url"], bridge.settings["modbus_tcp"] != "off"
         sockets.reserved = BOARD_CONNECTIONS if has_modbus else int(bool(url))
         return {
             "modbus_tcp": (host, MODBUS_PORT, False, BOARD_CONNECTIONS - bool(url)) if has_modbus else None,
-            "mqtt": (url, bridge.settings["bridge_name"]) if url else None,
+            "mqtt": _mqtt(bridge, url),
         }
 
     try:
@@ -89,10 +93,9 @@ async def run_on_pc(bridge: "Bridge", modbus: "list[Any] | None", mqtt_url: str 
     """`modbus` is the host, the port, and whether it takes writes whatever the settings say."""
 
     def wanted() -> "Wanted":
-        url = mqtt_url or bridge.settings["mqtt_url"]
         return {
             "modbus_tcp": tuple(modbus) if modbus else None,
-            "mqtt": (url, bridge.settings["bridge_name"]) if url else None,
+            "mqtt": _mqtt(bridge, mqtt_url or bridge.settings["mqtt_url"]),
         }
 
     await run(bridge, wanted)

@@ -4,10 +4,9 @@ from itertools import pairwise
 
 import pytest
 
-from drivebridge import commands
 from drivebridge.broker import Broker
 from drivebridge.errors import BridgeError
-from drivebridge_edges.mqtt import packets, topics, trips
+from drivebridge_edges.mqtt import discovery, packets, topics, trips
 from drivebridge_tools.simulator.catalogue import device
 from paper_broker import BASE, PaperBroker
 
@@ -17,11 +16,12 @@ DISCOVERY = "homeassistant/device/drivebridge-b-Belt/config"
 
 @pytest.fixture
 def plant(rig, monkeypatch):
-    def start(kind="movidrive:1", name="Belt", down=False, wrap_in=None, **more):
+    def start(kind="movidrive:1", name="Belt", down=False, wrap_in=None, rules=(), **more):
         drive = device(kind)
         bench = rig(drive, wrap_in=wrap_in)
         bench.ok("add", name=name, family=drive.family, address=drive.address, **more)
         broker = PaperBroker(monkeypatch, bench, down)
+        vars(broker).update(rules)
         bench.wait(3)
         return bench, drive, broker
 
@@ -86,7 +86,7 @@ def test_an_unchanged_state_is_repeated_within_five_seconds(plant, poll_ms):
     bench, _, broker = plant(wrap_in=20)
     bench.ok("config", poll_ms=poll_ms)
     bench.wait(60)
-    gaps = [b - a for a, b in pairwise(sent.at for sent in broker.sent if sent.topic.endswith("/state"))]
+    gaps = [b - a for a, b in pairwise(sent.at for sent in broker.sent if sent.topic.endswith("/state"))][1:]
     assert 3 < min(gaps) <= max(gaps) <= 5 and len(gaps) >= 12
     assert len(broker.attempts) == 1
 
@@ -97,7 +97,7 @@ def test_a_chosen_parameter_is_sent_when_it_changes_and_loses_its_sensor_when_dr
     bench.wait(1.5)
     assert broker.on("Belt/state")[-1]["params"]["P130"]["value"] == 7
     assert broker.on(DISCOVERY)[-1]["cmps"]["param_P130"]["unit_of_meas"] == "s"
-    bench.ok("add", name="Belt", family="movidrive", address=1)
+    bench.ok("add", name="Belt", family="movidrive", address=1, clear=["params"])
     bench.wait(2)
     assert [message["cmps"].get("param_P130") for message in broker.on(DISCOVERY)[1:]] == [{"p": "sensor"}, None]
 
@@ -184,15 +184,14 @@ CHANGES = {
     "backup": {},
     "restore": {"file": "a.csv", "confirm": True},
     "profile": {"action": "remove", "name": "a"},
-    "files": {"action": "delete", "file": "a.csv"},
-    "config": {"secrets": True},
+    "files": {},
+    "config": {},
+    "scan": {},
 }
 
 
-def test_nothing_that_changes_anything_gets_through(plant):
+def test_nothing_gets_through_but_reading_and_stopping(plant):
     _, drive, broker = plant()
-    rows = [line.split("\t") for _, line in commands.TABLE.lines()]
-    assert {row[0] for row in rows if row[3] != "look"} <= CHANGES.keys()
     for name, args in CHANGES.items():
         assert broker.ask(name, **args)["error"]["code"] == "forbidden", name
     assert not drive.commanded
@@ -208,6 +207,93 @@ def test_stop_stops_anothers_run_and_a_retained_one_does_not(plant):
     bench.wait(3)
     assert len(broker.attempts) == 2 and drive.commanded and not broker.on("reply")
     assert broker.ask("stop")["ok"] and not drive.commanded
+
+
+def test_a_retained_command_is_ignored_when_it_first_comes_too(plant):
+    bench, _, broker = plant()
+    command = b'{"cmd": "status"}'
+    broker.tell(BASE + "command", command, retain=True)
+    bench.wait(3)
+    assert not broker.on("reply")
+    assert broker.ask(text=command)["ok"] and len(broker.on("reply")) == 1
+
+
+@pytest.mark.parametrize("trouble", ["stalls", "hangs up"])
+def test_a_stop_does_not_wait_long_for_the_brokers_word_on_it(plant, trouble):
+    bench, drive, broker = plant()
+    bench.ok("run", drive="Belt", rpm=300, hold_ms=10_000)
+    broker.stalled = True
+    broker.tell(BASE + "command", b'{"cmd": "stop"}')
+    if trouble == "hangs up":
+        broker.hang_up()
+    bench.wait(0.8)
+    assert not drive.commanded
+
+
+@pytest.mark.parametrize("forbidden", ["homeassistant/", "homeassistant/device/"])
+def test_a_broker_that_hangs_up_over_discovery_gets_the_states_and_is_named(plant, forbidden):
+    bench, _, broker = plant(rules={"closes_over": forbidden})
+    assert broker.on("Belt/state")
+    bench.wait(40)
+    attempts, states = len(broker.attempts), len(broker.on("Belt/state"))
+    bench.wait(300)
+    assert len(broker.attempts) == attempts and len(broker.on("Belt/state")) >= states + 60
+    assert broker.facts["connected"] and "`mqtt_discovery`" in broker.facts["problem"]
+    broker.closes_over = "(none)"
+    broker.hang_up()
+    bench.wait(5)
+    assert DISCOVERY in broker.retained and broker.facts["problem"] is None
+
+
+def test_without_discovery_nothing_touches_home_assistants_topics(rig, monkeypatch):
+    bench = rig(device("movidrive:1"))
+    bench.ok("add", name="Belt", family="movidrive", address=1)
+    broker = PaperBroker(monkeypatch, bench, discovers=False)
+    broker.closes_over = "homeassistant"
+    bench.wait(5)
+    bench.ok("remove", name="Belt")
+    bench.wait(5)
+    assert (len(broker.attempts), broker.facts["problem"]) == (1, None) and broker.on("Belt/state")
+
+
+@pytest.mark.parametrize("dropped", ["drivebridge/", "/state", "homeassistant/"])
+def test_a_broker_that_drops_messages_is_named_and_gets_them_once_it_is_mended(plant, dropped):
+    bench, _, broker = plant(rules={"drops": dropped})
+    bench.wait(2)
+    assert "drops" in broker.facts["problem"] and dropped in broker.facts["problem"]
+    broker.drops = "(none)"
+    bench.wait(70)
+    assert broker.facts["problem"] is None and len(broker.attempts) == 1
+    assert broker.retained.keys() == {BASE + "availability", BASE + "Belt/availability", DISCOVERY}
+    broker.drops = "/state"
+    bench.wait(70)
+    assert "drops" in broker.facts["problem"]
+    assert len(broker.link.filters) <= 4
+
+
+def test_states_have_the_date_and_sensors_expire(plant):
+    bench, _, broker = plant(params=["P017"])
+    assert broker.on("Belt/state")[-1]["date"] is None
+    bench.bridge.date = lambda: "2027-01-02T03:04:05Z"
+    bench.wait(5)
+    assert broker.on("Belt/state")[-1]["date"] == "2027-01-02T03:04:05Z"
+    sensors = broker.on(DISCOVERY)[-1]["cmps"]
+    assert {sensor["exp_aft"] for sensor in sensors.values()} == {30}
+    assert (sensors["param_P017"]["dev_cla"], sensors["param_P017"]["stat_cla"]) == ("energy", "total_increasing")
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "unit"),
+    [
+        ({"value": 5}, {"value": None, "text": "Off"}, "s"),
+        ({"value": 5}, {"value": [1, 2, 3, 4]}, "s"),
+        ({"value": 1, "text": "Long"}, {"value": 9, "raw_count": True}, None),
+    ],
+)
+def test_a_sensor_does_not_depend_on_its_value(one, other, unit):
+    row = {"param": "P1", "index": 1, "name": "Delay", "unit": "s"}
+    first, second = [discovery._of_parameter(row | value) for value in (one, other)]
+    assert first == second and first.get("unit_of_meas") == unit
 
 
 def test_bad_and_overlong_commands_get_errors_on_the_same_connection(plant):

@@ -54,6 +54,7 @@ def test_a_bridges_life_with_a_broker_that_restarts_and_stalls(mosquitto, report
     heard = broker.listen()
     bridge, drive = reporting(f"mqtt://localhost:{broker.port}", interpreter, by_variable=False)
     bridge.until(lambda: b"online" in payloads(heard, "Belt/availability") and payloads(heard, "availability"))
+    bridge.until(lambda: any(message.topic.startswith("homeassistant/") for message in heard))
     state = json.loads(payloads(heard, "Belt/state")[0])
     assert (state["state"], state["params"]["P130"]["unit"]) == ("ready", "s")
     retained = {message.topic for message in broker.listen() if message.retained}
@@ -61,6 +62,7 @@ def test_a_bridges_life_with_a_broker_that_restarts_and_stalls(mosquitto, report
         "homeassistant/device/drivebridge-hall-Belt/config"
     }
 
+    broker.publish(BASE + "command", b'{"id": "new", "cmd": "drives"}', retain=True)
     broker.publish(BASE + "command", b'{"id": 1, "cmd": "run", "drive": "Belt", "rpm": 100}')
     bridge.until(lambda: payloads(heard, "reply"))
     assert [json.loads(reply)["error"]["code"] for reply in payloads(heard, "reply")] == ["forbidden"]
@@ -100,6 +102,19 @@ def test_a_login(mosquitto, reporting, tmp_path, interpreter, password):
     else:
         bridge.until(lambda: facts(bridge).get("connected"))
     assert password not in f"{bridge.stderr} {bridge.ok('hello')} {bridge.ok('config')}"
+
+
+@pytest.mark.parametrize("interpreter", INTERPRETERS)
+def test_topics_that_the_login_may_not_write_are_named(mosquitto, reporting, tmp_path, interpreter):
+    (tmp_path / "rules").write_text("topic readwrite drivebridge/#\n")
+    broker = mosquitto("allow_anonymous true", f"acl_file {tmp_path / 'rules'}")
+    heard = broker.listen()
+    bridge, _ = reporting(broker.url, interpreter)
+    bridge.until(lambda: "sends to homeassistant/device/" in (facts(bridge).get("problem") or ""))
+    bridge.ok("config", mqtt_discovery=False)
+    count = len(payloads(heard, "Belt/state"))
+    bridge.until(lambda: len(payloads(heard, "Belt/state")) >= count + 2)
+    assert (facts(bridge)["connected"], facts(bridge)["problem"]) == (True, None)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import tempfile
 from importlib import import_module
 
 from homeassistant.components.mqtt import discovery, schemas
+from homeassistant.components.sensor.const import DEVICE_CLASS_STATE_CLASSES
 from homeassistant.core import HomeAssistant
 
 
@@ -28,6 +29,8 @@ def entities(topic, config, state):
         discovery._merge_common_device_options(component, message)
         checked = import_module(f"homeassistant.components.mqtt.{platform}").DISCOVERY_SCHEMA(dict(component))
         assert component.keys() <= checked.keys(), f"dropped: {component.keys() - checked.keys()}"
+        if platform == "sensor" and (classes := DEVICE_CLASS_STATE_CLASSES.get(checked.get("device_class"))):
+            assert checked["state_class"] in classes, "the state class does not suit the device class"
         shown[key] = checked["value_template"].async_render({"value_json": json.loads(state)}, parse_result=False)
     return shown
 

@@ -9,7 +9,7 @@ from drivebridge_tools.simulator.catalogue import FAMILIES, device
 from paper_broker import PaperBroker
 
 NAME = 'Lüfter "1"/{{ x }} #+'
-CHOSEN = {"movidrive": ["P130", "P100"], "movitrac31": ["P120"], "pdrive": ["C2.05"]}
+CHOSEN = {"movidrive": ["P130", "P100", "P017"], "movitrac31": ["P120"], "pdrive": ["C2.05", "A5.14"]}
 
 
 def judge(cases):
@@ -32,7 +32,7 @@ def test_home_assistant_takes_every_drive_and_shows_its_values(rig, monkeypatch)
         state = [sent for sent in broker.sent if sent.topic.endswith("/state")][-1]
         if family != "modbus":
             drive.trip(drive.typical_fault)
-            bench.ok("add", **line)  # This removes the parameters' sensors.
+            bench.ok("add", **line, clear=["params"])  # This removes the parameters' sensors.
             bench.wait(3)
         tripped = [sent for sent in broker.sent if sent.topic.endswith("/state")][-1]
         configs = [sent for sent in broker.sent if sent.topic.startswith("homeassistant/")]

@@ -1,4 +1,4 @@
-"""MQTT: the saved drives' states and trips go to a broker, and commands that only look or stop come from it."""
+"""MQTT: the saved drives' states and trips go to a broker, and commands that only read or stop come from it."""
 
 from .service import serve
 

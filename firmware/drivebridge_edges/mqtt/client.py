@@ -30,7 +30,7 @@ _REFUSALS = {
 
 
 class Client:
-    """One task runs `listen`. The others' packets take turns, and each waits for its answer, if it gets one."""
+    """One task runs `listen`. The others' packets take turns, and each waits for its answer, if it needs one."""
 
     def __init__(self, clock: "Clock") -> None:
         self.link = Link(clock)
@@ -58,7 +58,7 @@ class Client:
                 if self._awaited and first == self._awaited[0] and body.startswith(self._awaited[1]):
                     self._awaited, self._answer, self._answered_at = None, body, self._clock.ticks_ms()
                     self._answered.set()
-                else:
+                elif first != packets.UNSUBACK:
                     deliver(*packets.published(first, body))
                 await asyncio.sleep(0)
             await asyncio.sleep(0)  # A flood would never make `receive` wait.
@@ -92,6 +92,11 @@ class Client:
             raise packets.Malformed
         return [code < 0x80 for code in codes]
 
+    async def unsubscribe(self, topic: str) -> None:
+        """Nothing depends on the answer."""
+        async with self._turn:
+            await self.link.send([packets.unsubscribe(self._next_number(), topic)])
+
     async def publish(self, topic: str, parts: list[bytes]) -> None:
         """At QoS 0, except on a Pico W: unanswered messages would use up the segments that all connections share."""
         if sockets.SCARCE_BUFFERS:
@@ -106,6 +111,9 @@ class Client:
         head = packets.publish_head(topic, sum(map(len, parts)), retain, number)
         await self._ask([head] + parts, packets.PUBACK, number)
 
+    async def ping(self) -> None:
+        await self._ask([packets.PING], packets.PINGRESP)
+
     async def keep_alive(self) -> None:
         if self._silence_ms() >= PING_MS:
-            await self._ask([packets.PING], packets.PINGRESP)
+            await self.ping()

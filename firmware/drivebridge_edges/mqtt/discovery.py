@@ -1,6 +1,7 @@
 """The message that makes a drive appear in Home Assistant. It uses that program's short keys."""
 
 from drivebridge import VERSION, jsontext
+from drivebridge.drives.interface import STATES
 
 from .topics import identifier
 
@@ -12,15 +13,27 @@ if TYPE_CHECKING:
 
     from .topics import Topics
 
-STATES = ("ready", "running", "stopping", "not_ready", "fault")
-# The status's key, and the sensor's name, unit and device class. Home Assistant has no class for rpm or for a load.
+EXPIRE_S = 30  # A state comes every 5 s. A broker that lost its power with the bridge would keep `online` for good.
+# The status's key, and the sensor's name and unit.
 _MEASURED = (
-    ("hz", "Frequency", "Hz", "frequency"),
-    ("rpm", "Speed", "rpm", None),
-    ("current_a", "Current", "A", "current"),
-    ("current_percent", "Load", "%", None),
-    ("dc_link_v", "DC link", "V", "voltage"),
-    ("temperature_c", "Temperature", "°C", "temperature"),
+    ("hz", "Frequency", "Hz"),
+    ("rpm", "Speed", "rpm"),
+    ("current_a", "Current", "A"),
+    ("current_percent", "Load", "%"),
+    ("dc_link_v", "DC link", "V"),
+    ("temperature_c", "Temperature", "°C"),
+)
+# Each device class with its units. Home Assistant has none for rpm or for a load.
+_CLASSES = (
+    ("energy", "Wh kWh MWh"),
+    ("power", "W kW MW"),
+    ("apparent_power", "VA kVA"),
+    ("current", "mA A"),
+    ("voltage", "mV V kV"),
+    ("frequency", "Hz kHz"),
+    ("temperature", "°C °F"),
+    ("duration", "ms s min h d"),
+    ("pressure", "Pa kPa mbar bar psi"),
 )
 _FLAGS = (
     ("running", "Running", "value_json.state in ('running', 'stopping')"),
@@ -33,20 +46,25 @@ def key_of(value: "dict[str, Any]") -> str:
     return str(value["index"] if value.get("param") in (None, "") else value["param"])
 
 
-def _sensor(name: str, expression: str, unit: str | None = None, kind: str | None = None) -> "dict[str, Any]":
-    sensor = {"p": "sensor", "name": name, "val_tpl": "{{ " + expression + " }}"}
-    if unit:
-        sensor["unit_of_meas"], sensor["stat_cla"] = unit, "measurement"
-    if kind:
-        sensor["dev_cla"] = kind
-    return sensor
+def _sensor(name: str, expression: str, kind: str | None = None) -> "dict[str, Any]":
+    sensor = {"p": "sensor", "name": name, "val_tpl": "{{ " + expression + " }}", "exp_aft": EXPIRE_S}
+    return dict(sensor, dev_cla=kind) if kind else sensor
+
+
+def _quantity(name: str, expression: str, unit: str) -> "dict[str, Any]":
+    kind = next((kind for kind, units in _CLASSES if unit in units.split()), None)
+    counting = "total_increasing" if kind == "energy" else "measurement"
+    return dict(_sensor(name, expression, kind), unit_of_meas=unit, stat_cla=counting)
 
 
 def _of_parameter(value: "dict[str, Any]") -> "dict[str, Any]":
+    """The sensor is the same whatever the parameter holds now."""
     found = f"value_json.params.get({jsontext.dumps(key_of(value))}, dict())"
     name = f"{key_of(value)} {value['name']}".strip()
-    if value.get("unit") and not value.get("raw_count") and not isinstance(value["value"], str):
-        return _sensor(name, f"{found}.get('value')", value["unit"])
+    is_code = value.get("raw_count") or ("text" in value and value["value"] is not None)
+    if value["unit"] and not is_code and not isinstance(value["value"], str):
+        # A special value is no number, and neither are data sets that differ.
+        return _quantity(name, f"[{found}.get('value')] | select('number') | first | default(None)", value["unit"])
     return _sensor(name, f"{found}.get('text', {found}.get('value'))")
 
 
@@ -60,14 +78,14 @@ def offered(reading: "Reading") -> list[str]:
 
 
 def _component(reading: "Reading", key: str) -> "dict[str, Any] | None":
-    for measured, name, unit, kind in _MEASURED:
+    for measured, name, unit in _MEASURED:
         if key == measured:
-            return _sensor(name, "value_json." + key, unit, kind)
+            return _quantity(name, "value_json." + key, unit)
     for kind, name, condition in _FLAGS:
         if key == kind:
-            return dict(_sensor(name, f"'ON' if {condition} else 'OFF'", None, kind), p="binary_sensor")
+            return dict(_sensor(name, f"'ON' if {condition} else 'OFF'", kind), p="binary_sensor")
     if key == "state":
-        return dict(_sensor("State", "value_json.state", None, "enum"), ops=STATES)
+        return dict(_sensor("State", "value_json.state", "enum"), ops=STATES)
     if key == "fault":
         return _sensor("Fault", "value_json.fault.text if value_json.fault else 'No fault'")
     for value in reading.values:

@@ -1,6 +1,7 @@
 """MQTT 3.1.1, as far as a client needs it: values to bytes and back, with no I/O."""
 
 CONNECT, CONNACK, PUBLISH, PUBACK, SUBSCRIBE, SUBACK, PINGREQ, PINGRESP = 0x10, 0x20, 0x30, 0x40, 0x82, 0x90, 0xC0, 0xD0
+UNSUBSCRIBE, UNSUBACK = 0xA2, 0xB0
 RETAIN, AT_LEAST_ONCE = 0x01, 0x02
 PING = bytes((PINGREQ, 0))
 MAX_LENGTH_BYTES = 4
@@ -41,6 +42,11 @@ def subscribe(number: int, topics: list[str]) -> bytes:
     """At QoS 0, so the broker never repeats a command."""
     body = number.to_bytes(2, "big") + b"".join([_field(topic.encode()) + b"\0" for topic in topics])
     return _header(SUBSCRIBE, len(body)) + body
+
+
+def unsubscribe(number: int, topic: str) -> bytes:
+    body = number.to_bytes(2, "big") + _field(topic.encode())
+    return _header(UNSUBSCRIBE, len(body)) + body
 
 
 def publish_head(topic: str, size: int, retain: bool = False, number: int = 0) -> bytes:

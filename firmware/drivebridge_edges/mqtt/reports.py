@@ -7,6 +7,7 @@ from drivebridge import jsontext
 from drivebridge.jobs.live.polling import Poller
 
 from . import discovery
+from .permissions import DISCOVERY
 from .topics import OFFLINE, ONLINE, level
 from .trips import Trips
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from drivebridge.jobs.live.polling import Reading
 
     from .client import Client
+    from .permissions import Echoes, HangUps
     from .topics import Topics
 
 REPEAT_MS = 4000  # With the wait for a tick and for the other drives, this keeps within 5 s.
@@ -29,6 +31,7 @@ class _Told:
         self.level = level(reading.name)
         self.live: bool | None = None
         self.discovered: Reading | None = None
+        self.examined_at: int | None = None  # Discovery has looked at the poll of this time.
         self.components: list[str] = []
         self.taken_at: int | None = None
         self.digest = b""
@@ -37,7 +40,12 @@ class _Told:
 
 
 class Reports:
-    def __init__(self, bridge: "Bridge", client: "Client", topics: "Topics") -> None:
+    def __init__(
+        self, bridge: "Bridge", client: "Client", topics: "Topics", hang_ups: "HangUps", echoes: "Echoes"
+    ) -> None:
+        self._bridge = bridge
+        self._hang_ups = hang_ups
+        self._echoes = echoes
         self._clock = bridge.clock
         self._poller = bridge.shared(Poller)
         self._trips = bridge.shared(Trips)
@@ -49,6 +57,11 @@ class Reports:
     def repeat_states(self) -> None:
         for told in self._told.values():
             told.due = True
+
+    def start_over(self) -> None:
+        """The broker may have none of what was sent."""
+        for told in self._told.values():
+            told.live = told.discovered = told.examined_at = None
 
     def note_retained(self, drive: str) -> None:
         """The broker still knows this drive. It may have been removed while the bridge was away."""
@@ -67,12 +80,23 @@ class Reports:
                 self._told[reading.name] = _Told(reading)
             await self._report(reading, self._told[reading.name])
             await self._send_trips()
+
+    async def introduce(self) -> None:
+        """Send what is due for discovery. It comes after `catch_up`, as a broker may hang up over it."""
+        readings = self._poller.readings()
+        for reading in readings if self._hang_ups.allows(DISCOVERY) else ():
+            told = self._told.get(reading.name)
+            if told and reading.is_live() and reading.taken_at != told.examined_at:
+                told.examined_at = reading.taken_at
+                await self._discover(reading, told)
+                await self._send_trips()
         if len(self._told) > len(readings):
             names = [reading.name for reading in readings]
             self._leftovers += [self._told.pop(name).level for name in list(self._told) if name not in names]
         while self._leftovers:
             if not self._is_saved(drive := self._leftovers.pop()):
-                await self._client.hand_over(self._topics.discovery(drive), [], True)
+                if self._hang_ups.allows(DISCOVERY):
+                    await self._hand_over_discovery(drive, [])
                 await self._client.hand_over(self._topics.of_drive(drive, "availability"), [], True)
 
     async def _send_trips(self) -> None:
@@ -84,8 +108,6 @@ class Reports:
             self._trips.delivered(trip)
 
     async def _report(self, reading: "Reading", told: _Told) -> None:
-        if reading.is_live() and reading.taken_at != told.taken_at:
-            await self._discover(reading, told)
         if live := reading.is_live():
             await self._send_state(reading, told)  # It goes first, or an old state would count as live for a moment.
         else:
@@ -118,8 +140,12 @@ class Reports:
                 parts.append(b", " + component if sent else component)
                 sent.append(key)
             await asyncio.sleep(0)
-        await self._client.hand_over(self._topics.discovery(drive), parts + [discovery.TAIL], True)
+        await self._echoes.expect(DISCOVERY, self._topics.discovery(drive))
+        await self._hand_over_discovery(drive, parts + [discovery.TAIL])
         return sent
+
+    async def _hand_over_discovery(self, drive: str, parts: list[bytes]) -> None:
+        await self._hang_ups.attempt(DISCOVERY, self._client.hand_over(self._topics.discovery(drive), parts, True))
 
     async def _send_state(self, reading: "Reading", told: _Told) -> None:
         due = told.due or self._poller.since(told.sent_at) >= REPEAT_MS
@@ -131,5 +157,7 @@ class Reports:
         told.taken_at = reading.taken_at
         if due or digest != told.digest:
             told.digest, told.sent_at, told.due = digest, self._clock.ticks_ms(), False
-            age = f'"age_ms": {reading.age_ms()}, '.encode()
-            await self._client.publish(self._topics.of_drive(told.level, "state"), [b"{", age, text[1:]])
+            when = jsontext.dumps({"date": self._bridge.date(), "age_ms": reading.age_ms()}).encode()
+            topic = self._topics.of_drive(told.level, "state")
+            await self._echoes.expect("state", topic)
+            await self._client.publish(topic, [when[:-1], b", ", text[1:]])

@@ -16,6 +16,7 @@ from .. import sockets
 from .client import Client
 from .link import ON_CPYTHON
 from .packets import Malformed
+from .permissions import HangUps
 from .topics import Topics, identifier
 from .trips import Trips
 from .visit import Visit
@@ -58,7 +59,7 @@ def _explained(error: Exception) -> str:
     if isinstance(error, Malformed):
         reason = "it does not speak MQTT 3.1.1 on that port"
     elif isinstance(error, EOFError):
-        reason = "it has closed the connection, as it does at a restart, or if two bridges share a `bridge_name`"
+        reason = "it has closed the connection, as at a restart, over a forbidden topic or a shared `bridge_name`"
     elif hasattr(error, "verify_message"):
         reason = "its certificate is not accepted: " + error.verify_message.split(",")[0].rstrip(".")
     elif not isinstance(error, OSError):
@@ -73,10 +74,11 @@ def _explained(error: Exception) -> str:
 
 
 class Service:
-    def __init__(self, bridge: "Bridge", broker: Broker, name: str) -> None:
+    def __init__(self, bridge: "Bridge", broker: Broker, name: str, discovers: bool) -> None:
         self._bridge = bridge
         self._broker = broker
         self._topics = Topics(name)
+        self._hang_ups = HangUps(discovers)
         self._trips = bridge.shared(Trips)
         self._news = asyncio.Event()
         self._facts: dict[str, Any] = bridge.facts.setdefault("services", {}).setdefault("mqtt", {})
@@ -110,11 +112,12 @@ class Service:
             began_ms = self._trips.tell_time()
             client = Client(clock)
             try:
-                visit = Visit(self._bridge, client, self._broker, self._topics, self._news)
-                await visit.run(lambda problem: self._report(True, problem))
+                visit = Visit(self._bridge, client, self._topics, self._hang_ups, self._news)
+                await visit.run(self._broker, lambda problem: self._report(True, problem))
             except Exception as error:
-                if self._trips.tell_time() - began_ms >= STEADY_MS:
+                if was_steady := self._trips.tell_time() - began_ms >= STEADY_MS:
                     pause_ms = FIRST_PAUSE_MS
+                self._hang_ups.note_end(was_steady)
                 self._report(False, _explained(error))
             # A Pico W holds on to a connection whose peer is silent, and has no second one to spare.
             closing_ms = sockets.CLOSING_MS * client.link.may_linger
@@ -123,12 +126,12 @@ class Service:
             pause_ms = min(2 * pause_ms, LONGEST_PAUSE_MS)
 
 
-async def serve(bridge: "Bridge", url: str, name: str) -> None:
+async def serve(bridge: "Bridge", url: str, name: str, discovers: bool = True) -> None:
     """Runs until cancelled. Raises BridgeError for a URL that can never work."""
     broker = Broker(url)
     if broker.tls and not ON_CPYTHON:
         raise BridgeError("unsupported", "This bridge has no TLS. Use mqtt://, or `serve` on a PC.")
-    service = Service(bridge, broker, name or default_name())
+    service = Service(bridge, broker, name or default_name(), discovers)
     poller, listener = bridge.shared(Poller), service.note
     poller.subscribe(listener)
     try:

@@ -5,6 +5,8 @@ import asyncio
 from drivebridge.errors import BridgeError
 from drivebridge.session import Session
 
+from .inbox import Inbox
+from .permissions import DISCOVERY, Echoes
 from .reports import Reports
 from .topics import HOME_ASSISTANT_STATUS, OFFLINE, ONLINE
 
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from drivebridge.broker import Broker
 
     from .client import Client
+    from .permissions import HangUps
     from .topics import Topics
 
 TICK_MS = 250
@@ -23,30 +26,34 @@ TICK_MS = 250
 
 class Visit:
     def __init__(
-        self, bridge: "Bridge", client: "Client", broker: "Broker", topics: "Topics", news: asyncio.Event
+        self, bridge: "Bridge", client: "Client", topics: "Topics", hang_ups: "HangUps", news: asyncio.Event
     ) -> None:
         """`news` is set after each poll."""
         self._bridge = bridge
-        self._broker = broker
+        self._hang_ups = hang_ups
         self._topics = topics
         self._news = news
         self._client = client
-        self._reports = Reports(bridge, self._client, topics)
+        self._echoes = Echoes(bridge.clock, client, hang_ups)
+        self._reports = Reports(bridge, client, topics, hang_ups, self._echoes)
         self._session = Session(bridge, usb=False, lasting=False)
         self._session.role = "mqtt"  # Whoever can publish to the broker gets this, with no token.
+        self._inbox = Inbox(client, topics.command, self._session.submit)
         self._tasks: list[asyncio.Task[None]] = []
         self._failure: Exception | None = None
 
-    async def run(self, on_online: "Callable[[str | None], None]") -> None:
-        """Ends only with an exception. `on_online` gets a remaining problem, or None."""
+    async def run(self, broker: "Broker", on_online: "Callable[[str | None], None]") -> None:
+        """Ends only with an exception. `on_online` keeps getting the remaining problems, or None."""
         try:
             self._bridge.sessions.append(self._session)
-            self._start(lambda: self._speak(on_online))
+            self._start(lambda: self._speak(broker, on_online))
             while not self._failure:
                 await self._bridge.clock.sleep_ms(TICK_MS)
                 self._news.set()
+                self._inbox.tick()
                 if self._client.is_overdue():
                     raise OSError("it does not answer")
+            self._inbox.flush()  # A stop that has arrived is carried out, though its reply is lost.
             raise self._failure
         finally:
             for task in self._tasks:
@@ -67,20 +74,32 @@ class Visit:
 
         self._tasks.append(asyncio.create_task(guarded()))
 
-    async def _speak(self, on_online: "Callable[[str | None], None]") -> None:
+    async def _speak(self, broker: "Broker", on_online: "Callable[[str | None], None]") -> None:
         client, topics = self._client, self._topics
-        await client.link.open(self._broker)
+        await client.link.open(broker)
         self._start(lambda: client.listen(self._take))
-        await client.log_in(self._broker, "drivebridge-" + topics.bridge_name, (topics.availability, OFFLINE))
+        await client.log_in(broker, "drivebridge-" + topics.bridge_name, (topics.availability, OFFLINE))
         self._start(self._reply)
-        allowed = await client.subscribe([topics.command, HOME_ASSISTANT_STATUS, topics.of_drive("+", "availability")])
-        await self._reports.catch_up()  # The broker may still hold `online` for a drive that has died since.
-        await client.hand_over(topics.availability, [ONLINE], True)
-        on_online(None if allowed[0] else "The broker does not let the bridge read commands, so `stop` cannot arrive.")
+        self._start(self._inbox.vet)
+        allowed = await client.subscribe([topics.command, topics.of_drive("+", "availability")])
+        deaf = [] if allowed[0] else ["The broker does not let the bridge read commands, so `stop` cannot arrive."]
+        await self._announce()
+        if self._hang_ups.allows(DISCOVERY):
+            await self._hang_ups.attempt(DISCOVERY, client.subscribe([HOME_ASSISTANT_STATUS]))
         while True:
+            await self._reports.introduce()
+            on_online(" ".join(deaf + self._hang_ups.problems() + self._echoes.problems()) or None)
             await self._news.wait()
             self._news.clear()
             await self._reports.catch_up()
+            if await self._echoes.review():
+                await self._announce()
+
+    async def _announce(self) -> None:
+        self._reports.start_over()
+        await self._reports.catch_up()  # The broker may still hold `online` for a drive that has died since.
+        await self._echoes.expect("availability", self._topics.availability)
+        await self._client.hand_over(self._topics.availability, [ONLINE], True)
 
     async def _reply(self) -> None:
         while (line := await self._session.next_line()) is not None:
@@ -88,10 +107,11 @@ class Visit:
 
     def _take(self, topic: bytes, payload: bytes, retained: bool) -> None:
         if topic == self._topics.command.encode():
-            if not retained:  # The broker replays a retained one at every connection.
-                self._session.submit(payload)
+            self._inbox.take(payload, retained)
         elif topic == HOME_ASSISTANT_STATUS.encode():
             if payload == ONLINE:
                 self._reports.repeat_states()
-        elif retained and topic.endswith(b"/availability"):
+        elif not retained:
+            self._echoes.hear(topic)
+        elif topic.endswith(b"/availability") and topic != self._topics.availability.encode():
             self._reports.note_retained(topic.split(b"/")[-2].decode())
