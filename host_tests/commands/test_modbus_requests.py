@@ -198,6 +198,14 @@ def test_what_is_refused(rig):
     assert plant.write(start, data) == 1 and not drive.eeprom_writes
 
 
+def test_add_warns_of_a_unit_that_is_taken(rig):
+    bench = rig()
+    assert "notes" not in bench.ok("add", name="a", family="movidrive", address=1)
+    assert "`a` is Modbus TCP's unit 1" in bench.ok("add", name="b", family="bonfiglioli", address=1)["notes"][0]
+    assert "notes" not in bench.ok("add", name="b", family="bonfiglioli", address=1, unit=2)
+    assert "`b` is Modbus TCP's unit 2" in bench.ok("add", name="c", family="pdrive", address=2)["notes"][0]
+
+
 def test_data_sets_and_pass_through(rig):
     plant = Plant(rig, BONFIGLIOLI.commissioned(), device("modbus:7"))
     assert plant.write(2 * 4000 + 2 * 419, struct.pack(">i", 4200)) is None

@@ -39,6 +39,7 @@ DEFAULTS: "dict[str, Any]" = {
     "audit_hours": 24,
     "modbus_tcp": "off",
     "mqtt_url": "",
+    "mqtt_discovery": True,
     "bridge_name": "",
 }
 _PASSWORD_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789A"  # None of these 32 is easily mistaken for another.

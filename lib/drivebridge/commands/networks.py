@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ..context import Request
 
 RADIO_SETTINGS = ("wifi", "join_ssid", "join_password")
-OPEN_SETTINGS = RADIO_SETTINGS + ("modbus_tcp", "mqtt_url", "bridge_name", "poll_ms", "view_token")
+OPEN_SETTINGS = RADIO_SETTINGS + ("modbus_tcp", "mqtt_url", "mqtt_discovery", "bridge_name", "poll_ms", "view_token")
 MAX_NETWORKS = 16
 MIN_PASSWORD = 8
 

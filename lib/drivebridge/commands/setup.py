@@ -106,6 +106,7 @@ async def add(request: "Request") -> "dict[str, Any]":
         await _save(request, {"drives": lines if replaced else lines + [line]})
     notes = (services.start_recording(request.bridge) if line.get("record") else []) + audit_notes
     audit_setup.start(request.bridge)
+    notes += services.unit_notes(line, others)
     if not request.bridge.bus.line_in_force(line["baud"], line["format"]):
         notes.append(FIXED_LINE + " The saved ones only tell it how long a frame takes.")
     if replaced and not _is_same_drive(request, replaced, line):
