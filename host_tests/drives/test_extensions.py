@@ -98,6 +98,14 @@ def test_what_an_extension_cannot_say(rig, row, words):
     assert words in refusal(rig(), ACU + row + "\n")["message"]
 
 
+def test_rows_need_no_heading(rig):
+    bench = rig()
+    add(bench, "headed", ACU)
+    add(bench, "bare", ACU.replace(HEAD, ""))
+    add(bench, "asked", ACU.partition(HEAD)[2].replace(",", ";"), extends="bonfiglioli")
+    assert export(bench, "bare") == export(bench, "asked") == export(bench, "headed")
+
+
 def test_a_manuals_list_with_units_beside_its_limits(rig):
     bench = rig(Bonfiglioli(1))
     text = "No.;Description;Min.;Max.;Fact. sett.\n420;Acceleration;0.00 Hz/s;9999.99 Hz/s;5.00 Hz/s\n"

@@ -109,6 +109,8 @@ UNDERSTOOD = {
     "a long remark": ('Address,Name,Remarks\n1,A,"' + "Some words,\n" * 300 + '"\n2,B,\n', "name", ["A", "B"]),
     "a scale behind the unit": ("Address,Name,Unit\n1,A,Hz/100\n2,B,A (0.1)\n", "scale unit", ["0.01 Hz", "0.1 A"]),
     "signs beyond ASCII": ("Address,Name,Scale\n1,Überstrom,÷10\n2,µ,×0.1\n", "scale", ["0.1", "0.1"]),
+    "an equation": ("Address,Name,Scale\n1,A,100 = 1 Hz\n2,B,20000=100%\n", "scale unit", ["0.01 Hz", "0.0050 %"]),
+    "halves": ("Address,Name,Unit\n1,Work (high word),kWh\n2,Work LSW,kWh\n3,Low,V\n", "scale", ["?", "?", "1"]),
     "a scale in the name": ("Address,Name\n1,Speed (0.01 Hz)\n2,Mode (2)\n", "scale unit", ["0.01 Hz", "1"]),
     "a range's decimals": (
         "Address,Name,Range\n1,A,0.00~400.00Hz\n2,B,0.1 to 600.0 s\n3,C,0..9\n4,D,0.00..9999.99\n",

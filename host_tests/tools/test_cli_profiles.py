@@ -74,3 +74,10 @@ def test_the_manuals_examples_are_profiles(shell):
         Path("p.csv").write_text(profile)
         abilities.append(json.loads(shell("profile add mine p.csv --column Gain=divisor --json"))["can"])
     assert abilities == [[], ["status"], ["status", "stop", "reset", "run"]]
+
+
+def test_the_map_names_special_values(shell):
+    Path("a.csv").write_text("address,name,type,scale,unit,choices\n1,Heat,i16,0.1,°C,-32768=No sensor\n")
+    shell("profile add mine a.csv")
+    shell("add it mine:1")
+    assert "Heat (no measurement: -3276.8 = No sensor)" in shell("map it")

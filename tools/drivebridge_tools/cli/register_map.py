@@ -36,6 +36,9 @@ STATUS_BLOCK = (
 def _places(row: Message, is_modbus: bool) -> Iterator[tuple[int, int, str, str]]:
     """Each register at which the row lies, with its count, its type and its name."""
     kind, name = row["type"] or "", row["name"]
+    if row.get("special_values"):  # The register passes them on, so its reader has to know them.
+        named = "; ".join(f"{output.plain(each['value'])} = {each['text']}" for each in row["choices"])
+        name += f" (no measurement: {named})"
     if is_modbus:
         yield (
             row["index"] % PER_TABLE,

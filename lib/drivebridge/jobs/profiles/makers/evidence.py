@@ -118,7 +118,7 @@ class Evidence:
         factor, highest = scales.factor_in(cell), highest_in(cells)
         self._count("times", scales.says_times(cell))
         self._count("times in the unit", scales.says_times(cells.get("unit", "")))
-        self._count("fraction", "/" in cell[:2])
+        self._count("fraction", "/" in cell)
         self._count("decimals", cells.get("decimals", "0") != "0")
         if factor is None or factor == 1:
             return

@@ -33,6 +33,7 @@ MOST_TITLES, LONGEST_TITLE_WORDS = 32, 6
 MOST_TABLES = 64
 LONGEST_CHOICES_BYTES = 160  # Longer ones go into a list, so that their row fits.
 ROWS_KEPT_FOR_RULES = 100
+BARE_ROW = ("address", "name", "unit", "range", "access")  # Rows that extend a family need no heading in this order.
 LONGEST_PROSE = 200  # So much of a remark is searched for a scale.
 
 
@@ -100,16 +101,23 @@ class MakersReading(Reading):
     async def _find_heading(self) -> None:
         sheet = self._sheet
         best: tuple[int, int, int, str, list[str]] = (0, 0, 0, "", [])
-        most = (-1, 0)
+        most, bare_separator, extends = (-1, 0), "", "extends" in self._options
         for offset, number, line in self._heading_candidates():
             await self._pause(0)
             for separator, cells in splits(line):
+                if keyword_in(cells[0]) == "extends":
+                    extends = True
+                    continue
+                if cells[0].isdigit() and len(cells) >= len(BARE_ROW) and not bare_separator:
+                    bare_separator = separator
                 is_heading, known = self._likeness(cells)
                 score = (known + 100 * is_heading, len(cells) - cells.count(""))
                 if score > most and known >= 0 and (is_heading or number <= ROWS_TO_GUESS_A_HEADING):
                     best, most = (is_heading, offset, number, separator, cells), score
             if best[0]:
                 break
+        if extends and bare_separator and most[0] <= 0:
+            best = (1, -1, 0, bare_separator, list(BARE_ROW))
         if not best[4]:
             raise no_heading()
         sheet.set_heading(*best[1:])
@@ -202,6 +210,8 @@ class MakersReading(Reading):
                 prose.append(plain(cell[:LONGEST_PROSE]))
                 if column.headed == "name" and column.certainty > BY_A_WORD:
                     found.setdefault("name", plain(cell))
+        if "scale" in found:
+            found["scale"] = scales.of_equation(found["scale"])
         return dict(found, prose="\n".join(prose))
 
     async def _survey(self) -> None:

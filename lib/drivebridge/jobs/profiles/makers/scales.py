@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 TIMES = ("x", "*")
 TENS, TENTHS = ("10", "100", "1000", "10000"), ("0.1", "0.01", "0.001", "0.0001")
+HALVES = ("highword", "lowword", "hiword", "loword", "upperword", "lowerword", "msw", "lsw")
 WORDS_BEFORE_A_FACTOR = ("x", "/", "by", "times", "factor", "gain", "scale", "scaled", "scaling", "durch", "faktor")
 FROM_THE_RANGE = "the scale is taken from the decimals of the range. Compare a value with the keypad."
 
@@ -29,6 +30,20 @@ def factor_first(cell: str) -> str:
     if figure in TENS and mark in TIMES + ("/", "(", "["):
         return f"{'1/' if mark == '/' else 'x'}{figure} {unit}"
     return cell
+
+
+def of_equation(cell: str) -> str:
+    """`16384 = 100 %` as `100/16384 %`. Any other cell stays as it is."""
+    counts, _, worth = cell.partition("=")
+    figure, unit = number_and_rest(worth.strip())
+    return f"{figure}/{counts.strip()} {unit}" if figure and unit and exact.is_digits(counts.strip()) else cell
+
+
+def names_a_half(name: str) -> bool:
+    """Whether it says that its register is one half of a 32-bit value."""
+    words = "".join([letter if letter.isalpha() else " " for letter in name.lower()]).split()
+    pairs = [word + following for word, following in zip(words, words[1:])]
+    return any(word in HALVES for word in words + pairs)
 
 
 def factor_in(cell: str) -> "Number | None":

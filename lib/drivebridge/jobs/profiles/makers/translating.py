@@ -56,6 +56,13 @@ class Translation:
         if not self._evidence.is_profile:
             self._hidden_scale()
             self._hidden_sign()
+            is_quantity = self.given.get("unit") or self._scale != (1, 1)
+            if (
+                is_quantity
+                and self.given.get("type", "u16") in ("u16", "i16")
+                and scales.names_a_half(self.given["name"])
+            ):
+                self._leave_raw("this is half of a value, so it stays a raw count. Make one 32-bit row of both halves.")
         self._table_and_access()
 
     def _name(self) -> None:
@@ -114,7 +121,7 @@ class Translation:
             divisor = scales.factor_in(cells["divisor"].lstrip("/"))
             if numbers.could_be_thousands(cells["divisor"]):
                 raise BadCell("divisor", numbers.both_readings(cells["divisor"]))
-            if not divisor:
+            if not divisor or "=" in cells["divisor"]:
                 raise self._bad("divisor", "is no divisor")
             if self._evidence.range_shows_division and direction(divisor, highest_in(cells)) == "multiplies":
                 raise self._bad("divisor", "multiplies by this row's range, and divides in the other rows")
@@ -187,12 +194,13 @@ class Translation:
             self.labels = notation.labels(given.get("choices", ""), (1, 10 ** max(decimals))) or self.labels
             self.notes.append(scales.FROM_THE_RANGE)
         elif any(decimals) or (not self.labels and scales.is_spoken_of(self._cells.get("prose", ""))):
-            for column in ("unit",) + LIMITS:
-                given.pop(column, None)
-            given["scale"] = "?"
-            self.notes.append(
-                "its words or its limits speak of a scale, so it stays a raw count. Add a column `scale`."
-            )
+            self._leave_raw("its words or its limits speak of a scale, so it stays a raw count. Add a column `scale`.")
+
+    def _leave_raw(self, why: str) -> None:
+        for column in ("unit", "offset") + LIMITS:
+            self.given.pop(column, None)
+        self.given["scale"] = "?"
+        self.notes.append(why)
 
     def _hidden_sign(self) -> None:
         given, kind = self.given, self.given.get("type", "")
