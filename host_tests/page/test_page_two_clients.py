@@ -119,6 +119,7 @@ def test_the_network_form_sends_only_its_edits_and_shows_what_works(visit):
         user.tap("Save")
         user.sees("The bridge's name takes letters")
         user.field("This bridge's name").fill("hall2")
+        user.field("Announce the drives").uncheck()
         user.field("MQTT broker").fill("mqtt://127.0.0.1:99999")
         user.tap("Save")
         user.sees("The broker's address takes a port from 1 to 65535")
@@ -129,7 +130,7 @@ def test_the_network_form_sends_only_its_edits_and_shows_what_works(visit):
             user.tap("Save")
             expect(user.shown(".notice.bad")).to_contain_text("MQTT: Not connected.")
         assert "modbus_tcp" not in user.requests("config")[-2] | user.requests("config")[-1]
-        assert client.request("config")["modbus_tcp"] == "read"
+        assert [client.request("config")[key] for key in ("modbus_tcp", "mqtt_discovery")] == ["read", False]
         expect(user.shown(".notice.good")).to_have_count(0)
 
         user.field(re.compile("^Network$")).last.fill("Office")

@@ -2,7 +2,7 @@
 
 import { el, fill, joined, markFresh, plural } from "./dom.js";
 import { link, readOnly, request } from "./link.js";
-import { ask, attempt, button, card, field, hint, input, notes, notice } from "./widgets.js";
+import { ask, attempt, button, card, checkbox, field, hint, input, notes, notice } from "./widgets.js";
 import { select, showProblem, slot, titled } from "./widgets.js";
 import { forPeople } from "./wording.js";
 
@@ -47,13 +47,18 @@ function viewCard() {
   const byChance = () => [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, "0")).join("");
   const onsubmit = attempt(place, async () => {
     const value = token.value.trim() || byChance();
-    await ask(place, "Whoever uses the present view token is locked out.", "Replace it");
+    await ask(place, "An earlier view token then stops working.", "Set it");
     await request("config", { view_token: value });
     token.value = "";
     const address = el("code", `${location.origin}/#token=${encodeURIComponent(value)}`);
     fill(place, notice("note", "Copy this link now: it is not shown again. On another network, put the bridge's address there in it.", address));
   });
-  const form = el("form.stack", { onsubmit }, field("New view token", token), el("button.plain", "Set the view token"), place);
+  const end = attempt(place, async () => {
+    await request("config", { view_token: "" });
+    fill(place, notice("note", "There is no view token now."));
+  });
+  const ways = [el("button.plain", "Set the view token"), button("Switch the view token off", end)];
+  const form = el("form.stack", { onsubmit }, field("New view token", token), ways, place);
   return card("Let others look", hint("The view token can look and stop, and nothing else."), form);
 }
 
@@ -62,7 +67,8 @@ function servicesCard(settings, state) {
   const modbus = select(MODBUS_TCP);
   const broker = input({ maxlength: 200, placeholder: "mqtt://…" });
   const name = input({ maxlength: 32 });
-  const mirror = mirrored(settings, { modbus_tcp: modbus, bridge_name: name });
+  const discovery = checkbox("Announce the drives to Home Assistant");
+  const mirror = mirrored(settings, { modbus_tcp: modbus, bridge_name: name, mqtt_discovery: discovery.box });
   const save = async (changes) => {
     if (!Object.keys(changes).length) return fill(place, notice("note", "Nothing was changed."));
     const result = await request("config", changes);
@@ -86,6 +92,7 @@ function servicesCard(settings, state) {
     field("MQTT broker", broker),
     hint("The saved broker is a secret, and is not shown here. Leave the field empty to keep it."),
     field("This bridge's name", name),
+    discovery,
     el("button.primary", "Save"),
     button(
       "Switch MQTT off",
@@ -100,13 +107,16 @@ function servicesCard(settings, state) {
 function mirrored(settings, fields) {
   const pairs = Object.entries(fields);
   let shown = {};
-  const isEdited = ([key, control]) => key in shown && control.value.trim() !== shown[key];
+  const valueIn = (control) => (control.type === "checkbox" ? control.checked : control.value.trim());
+  const isEdited = ([key, control]) => key in shown && valueIn(control) !== shown[key];
   function take(now) {
-    for (const pair of pairs) if (!isEdited(pair)) pair[1].value = now[pair[0]];
+    for (const [key, control] of pairs.filter((pair) => !isEdited(pair))) {
+      control[control.type === "checkbox" ? "checked" : "value"] = now[key];
+    }
     shown = now;
   }
   take(settings);
-  return { take, edits: () => Object.fromEntries(pairs.filter(isEdited).map(([key, { value }]) => [key, value.trim()])) };
+  return { take, edits: () => Object.fromEntries(pairs.filter(isEdited).map(([key, control]) => [key, valueIn(control)])) };
 }
 
 // Green is only for what the bridge has seen working.

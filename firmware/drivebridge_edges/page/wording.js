@@ -19,6 +19,7 @@ const REWORDINGS = [
   ["`undo`", "Undo"],
   ["`mqtt_url`", "The broker's address"],
   ["The broker's URL", "The broker's address"],
+  ["set `mqtt_discovery` to off", "do not announce the drives to Home Assistant"],
   ["`view_token`", "The view token"],
   [/^`bridge_name`/, "The bridge's name"],
   ["`join_ssid`", "The network's name"],
