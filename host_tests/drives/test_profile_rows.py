@@ -1,17 +1,17 @@
 """What a profile's row can say, and that a row which says too little is not taken for harmless."""
 
 import shutil
+import struct
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
 
+from drivebridge.commands.modbus_requests import Gateway
 from drivebridge.drives import register_map
 from drivebridge.drives.families import FAMILIES, SHIPPED_PROFILES
 from drivebridge.drives.tables.catalog import CHOICES, UNIT, catalog
-from drivebridge.errors import BridgeError
 from drivebridge.jobs.live.polling import Poller
-from drivebridge.jobs.writing.write import check_access
 from drivebridge_tools.simulator.delta_vfd_e import DeltaVfdE
 from drivebridge_tools.simulator.modbus import ModbusDevice
 from profile_user import add, export, refusal
@@ -48,9 +48,6 @@ def restore(bench, file, drive="mine:1"):
 def test_an_unknown_row_needs_confirm_and_stays_in_backups(bench, device, row):
     add(bench, "mine", f"{HEAD}1,{row}\n2,Ramp,u16,0.1,s,rw\n")
     assert (write(bench, "STW", 18)["error"]["code"], device.ram[1]) == ("confirm_required", 0)
-    drive = bench.bridge.drives.open("mine:1")
-    with pytest.raises(BridgeError, match="not marked as a setting"):
-        check_access(drive, register_map.written(drive, 6, 1, b"\0\x12")[0][0], False)
     assert write(bench, "Ramp", 2)["ok"]
     saved = bench.ok("backup", drive="mine:1")
     assert write(bench, "STW", 18, confirm=True)["ok"]
@@ -211,3 +208,22 @@ def test_a_limit_that_is_the_profiles_is_called_so(rig):
         "The profile `delta_vfd_e` allows at most 50 Hz"
         in rig(delta).error("run", drive="delta_vfd_e:1", hz=60)["message"]
     )
+
+
+def test_a_whole_backup_of_a_short_profile_is_not_called_partial(rig):
+    bench = rig(DeltaVfdE(1))
+    file = bench.ok("backup", drive="delta_vfd_e:1")["file"]
+    assert not bench.ok("diff", drive="delta_vfd_e:1", file=file)["partial"]
+
+
+def test_modbus_tcp_cannot_start_a_motor_through_an_unknown_row(rig):
+    delta = DeltaVfdE(1)
+    delta.commission()
+    bench = rig(delta)
+    add(bench, "mine", HEAD + "0x2000,Operation,u16,,,rw\n0x0903,Timeout,u16,0.1,s,rw\nline,9600 8N2\n")
+    bench.ok("config", modbus_tcp="write")
+    bench.ok("add", name="it", family="mine", address=1)
+    gateway = bench.call(Gateway, bench.bridge)
+    requests = [struct.pack(">HHHBBHH", 1, 0, 6, 1, 6, register, 0x12) for register in (0x2000, 0x0903)]
+    assert [bench.run(gateway.answer(request))[7] for request in requests] == [0x86, 6]
+    assert not delta.commanded

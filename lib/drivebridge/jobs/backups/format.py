@@ -93,7 +93,7 @@ def take_fact(facts: dict[str, str], cells: list[str]) -> None:
     """Note it, if it is a header row. The first value of each key counts."""
     key, value, _ = fact_in(cells) or ("", "", 0)
     value = value[:MAX_FACT]
-    if key == "not held" and value.startswith(FEW_SETTINGS.partition(" this")[0]):
+    if key == "not held" and value.startswith(FEW_SETTINGS.partition(" has")[0]):
         key = "partial"
     if key == "family":
         value = family_named(value)
