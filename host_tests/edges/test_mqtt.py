@@ -271,6 +271,32 @@ def test_a_broker_that_drops_messages_is_named_and_gets_them_once_it_is_mended(p
     assert len(broker.link.filters) <= 4
 
 
+def test_an_outside_change_is_retained_until_it_is_dealt_with(plant):
+    bench, drive, broker = plant(audit=True)
+    assert bench.ok("audit", drive="Belt")["outside"] == 0
+    broker.down = True
+    broker.hang_up()
+    drive.store(8470, 8500)
+    bench.ok("audit", drive="Belt", date="2027-01-02T02:00:00Z")
+    broker.down = False
+    bench.wait(70)
+    told = broker.on("Belt/audit")[-1]
+    assert told == bench.ok("audits")["audits"][0] | {"changes": bench.ok("changes", drive="Belt")["changes"]}
+    assert (told["outside"], told["changes"][0]["to"], broker.on("Belt/state")[-1]["outside"]) == (1, 8.5, 1)
+    assert BASE + "Belt/audit" in broker.retained and "outside" in broker.on(DISCOVERY)[-1]["cmps"]
+    count = len(broker.on("Belt/audit"))
+    bench.ok("favourites", drive="Belt", add="P130")
+    bench.wait(70)
+    assert len(broker.on("Belt/audit")) == count
+    bench.ok("undo", drive="Belt", change=told["changes"][0]["change"], confirm=True)
+    bench.wait(2)
+    assert (broker.on("Belt/audit")[-1]["changes"], broker.on("Belt/state")[-1]["outside"]) == ([], 0)
+    broker.hang_up()
+    bench.ok("add", name="Belt", family="movidrive", address=1, audit=False)
+    bench.wait(5)
+    assert BASE + "Belt/audit" not in broker.retained and "outside" not in broker.on("Belt/state")[-1]
+
+
 def test_states_have_the_date_and_sensors_expire(plant):
     bench, _, broker = plant(params=["P017"])
     assert broker.on("Belt/state")[-1]["date"] is None

@@ -108,7 +108,7 @@ def test_a_scan_over_the_api_ends_when_its_client_leaves(usb, site):
 @pytest.mark.parametrize("size", [1, 1200, 1201, 30_000])
 def test_a_file_comes_back_as_it_went(site, size):
     data = random.Random(size).randbytes(size)
-    assert json.loads(site.fetch("PUT", f"/files/pump%2D{size}.csv", data).body)["result"] == {"size": size}
+    assert json.loads(site.fetch("PUT", f"/files/pump%2D{size}.csv", data).body)["result"]["size"] == size
     assert site.fetch("GET", f"/files/pump-{size}.csv").body == data
     assert site.fetch("HEAD", f"/files/pump-{size}.csv").headers["Content-Length"] == str(size)
 

@@ -26,7 +26,7 @@ def test_home_assistant_takes_every_drive_and_shows_its_values(rig, monkeypatch)
         bench = rig(drive)
         line = {"name": NAME, "family": family, "address": 1}
         chosen = {"params": CHOSEN[family]} if family in CHOSEN else {"indexes": [0]} if family == "modbus" else {}
-        bench.ok("add", **line, **chosen)
+        bench.ok("add", **line, **chosen, audit=family == "pdrive")
         broker = PaperBroker(monkeypatch, bench)
         bench.wait(3)
         state = [sent for sent in broker.sent if sent.topic.endswith("/state")][-1]

@@ -74,7 +74,7 @@ def offered(reading: "Reading") -> list[str]:
     keys = ["param_" + identifier(key_of(value)) for value in reading.values if "error" not in value]
     if status:
         keys += ["state", "fault", "running", "problem"] + [row[0] for row in _MEASURED if status[row[0]] is not None]
-    return keys
+    return keys + ["outside"] * bool(reading.line.get("audit"))
 
 
 def _component(reading: "Reading", key: str) -> "dict[str, Any] | None":
@@ -86,6 +86,8 @@ def _component(reading: "Reading", key: str) -> "dict[str, Any] | None":
             return dict(_sensor(name, f"'ON' if {condition} else 'OFF'", kind), p="binary_sensor")
     if key == "state":
         return dict(_sensor("State", "value_json.state", "enum"), ops=STATES)
+    if key == "outside":
+        return _sensor("Outside changes", "value_json.get('outside')")
     if key == "fault":
         return _sensor("Fault", "value_json.fault.text if value_json.fault else 'No fault'")
     for value in reading.values:

@@ -7,6 +7,7 @@ from drivebridge import jsontext
 from drivebridge.jobs.live.polling import Poller
 
 from . import discovery
+from .audits import Audits
 from .permissions import DISCOVERY
 from .topics import OFFLINE, ONLINE, level
 from .trips import Trips
@@ -49,6 +50,7 @@ class Reports:
         self._clock = bridge.clock
         self._poller = bridge.shared(Poller)
         self._trips = bridge.shared(Trips)
+        self._audits = bridge.shared(Audits)
         self._client = client
         self._topics = topics
         self._told: dict[str, _Told] = {}
@@ -60,8 +62,12 @@ class Reports:
 
     def start_over(self) -> None:
         """The broker may have none of what was sent."""
+        self._audits.start_over()
         for told in self._told.values():
             told.live = told.discovered = told.examined_at = None
+
+    def close(self) -> None:
+        self._audits.close()
 
     def note_retained(self, drive: str) -> None:
         """The broker still knows this drive. It may have been removed while the bridge was away."""
@@ -75,6 +81,7 @@ class Reports:
         """Send all that is due. States are made as they are sent, so a slow broker gets fewer, and none queues."""
         readings = self._poller.readings()
         await self._send_trips()
+        await self._audits.catch_up(self._client, self._topics)
         for reading in readings:
             if reading.name not in self._told:
                 self._told[reading.name] = _Told(reading)
@@ -152,6 +159,8 @@ class Reports:
         if reading.taken_at == told.taken_at and not due:
             return
         state = dict(reading.status or {}, params={discovery.key_of(value): value for value in reading.values})
+        if reading.name in self._audits.outside:
+            state["outside"] = self._audits.outside[reading.name]
         text = jsontext.dumps(state).encode()
         digest = hashlib.sha256(text).digest()
         told.taken_at = reading.taken_at

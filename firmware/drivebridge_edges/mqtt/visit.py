@@ -59,6 +59,7 @@ class Visit:
             for task in self._tasks:
                 task.cancel()
             self._session.close()
+            self._reports.close()
             try:
                 await asyncio.sleep(0)  # The tasks stop waiting on the socket.
             finally:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..jobs.changes.record import Change
 
 
-def _open_changes(bridge: "Context", drive: "Drive") -> "list[Change]":
+def open_changes(bridge: "Context", drive: "Drive") -> "list[Change]":
     record, reference = bridge.shared(Record), bridge.shared(References).of(drive.line)
     own = entries_for(record, drive, reference) if reference else []
     return [
@@ -29,7 +29,7 @@ def _open_changes(bridge: "Context", drive: "Drive") -> "list[Change]":
 
 async def _accept(reader: Reader, which: "Any") -> "dict[str, Any]":
     bridge, drive = reader.work.bridge, reader.drive
-    chosen = [change for change in _open_changes(bridge, drive) if which is True or change["change"] == which]
+    chosen = [change for change in open_changes(bridge, drive) if which is True or change["change"] == which]
     if not chosen and which is not True:
         raise BridgeError("bad_request", f"`{drive.name}` has no open outside change {which}. `changes` lists them.")
     result = {"drive": drive.name, "accepted": [change["change"] for change in chosen], "notes": reader.work.notes}
@@ -56,15 +56,15 @@ async def audit(request: "Request") -> "dict[str, Any]":
     await bridge.drives.wait_until(lambda: not schedule.at_work, "An audit is at work. Try again.")
     which = request.args.get("accept", False)
     result = await (schedule.audit(reader) if which is False else _accept(reader, which))
-    return dict(result, outside=len(_open_changes(bridge, drive)))
+    return dict(result, outside=len(open_changes(bridge, drive)))
 
 
-def _summary(bridge: "Context", line: "dict[str, Any]") -> "dict[str, Any]":
+def summary(bridge: "Context", line: "dict[str, Any]") -> "dict[str, Any]":
     reference = bridge.shared(References).of(line) or {}
     summary = {"drive": line["name"], "file": reference.get("file"), "checked": reference.get("checked"), "outside": 0}
     summary.update(replaced="replaced" in reference, problem=bridge.shared(Schedule).turn(line).problem)
     try:
-        summary["outside"] = len(_open_changes(bridge, bridge.drives.reach(line, False)))
+        summary["outside"] = len(open_changes(bridge, bridge.drives.reach(line, False)))
     except BridgeError as error:
         summary["problem"] = error.message
     return summary
@@ -72,5 +72,5 @@ def _summary(bridge: "Context", line: "dict[str, Any]") -> "dict[str, Any]":
 
 async def audits(request: "Request") -> "dict[str, Any]":
     return {
-        "audits": [_summary(request.bridge, line) for line in request.bridge.settings["drives"] if line.get("audit")]
+        "audits": [summary(request.bridge, line) for line in request.bridge.settings["drives"] if line.get("audit")]
     }
