@@ -61,6 +61,6 @@ def start_recording(bridge: "Context") -> list[str]:
     bridge.shared(Recorder).start()
     note = (
         "The bridge now reads this drive all the time. If the drive has its own bus timeout, it may trip when the "
-        "bridge is unplugged or the recorder is switched off. `status` warns you of such a timeout."
+        "bridge is unplugged. `status` warns you of such a timeout."
     )
     return [note]
