@@ -84,6 +84,8 @@ class Echoes:
             await self._client.unsubscribe(topic)
         if self._awaited or self._clock.ticks_diff(now, self._tried_at) < RECHECK_MS:
             return False
+        # A kind that is no longer sent, as for a drive that has gone, would stay lost for good.
+        self._lost = {kind: topic for kind, topic in self._lost.items() if kind in self._tried}
         self._tried, self._tried_at = [], now
         return bool(self._lost)
 
