@@ -26,7 +26,8 @@ UNITS: dict[str, tuple[int, Fraction]] = {
 FACTORS = {66: Fraction(1, 60_000), 67: Fraction(1, 60), 68: Fraction(1000, 60), 70: Fraction(60)}
 FACTORS |= {74: Fraction(3600), 75: Fraction(3_600_000), 100: Fraction(1)}
 ROUNDING = Fraction(1, 20)  # `params` rounds a scale such as 1/60.
-READS_PER_SETTING = 4  # A backup reads each setting twice, and a checkup may take twice as long.
+# A backup reads each setting twice. A checkup may take twice as long, of which a board needs some to send its table.
+READS_PER_SETTING = 3.85
 LEAST = 4  # This is the urgency of a question whose answer is all but known.
 
 Ask = Callable[[str, list[int]], list[Message]]
@@ -63,7 +64,7 @@ def questions(record: Record, thorough: bool) -> dict[str, list[int]]:
         for what in kinds
         if (urgency := _urgency(record, row, what)) is not None
     )
-    room = max(0, READS_PER_SETTING * sum(map(is_setting, rows)) - len(record.readings))
+    room = max(0, int(READS_PER_SETTING * sum(map(is_setting, rows))) - len(record.readings))
     if not thorough and room < len(ranked):
         record.notes.append(
             f"To save time, the drive was asked the {room} most telling of {len(ranked)} questions about its limits, "
