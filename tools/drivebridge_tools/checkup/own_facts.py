@@ -52,7 +52,9 @@ def _urgency(record: Record, row: Message, what: str) -> int | None:
     # A drive that holds the table's default very likely came with it, and no code is lower than 0.
     if value == ours and (what == "default" or (what == "min" and ours == 0)):
         return LEAST
-    return ("max", "min", "default").index(what) + 1
+    if what == "min" and has_codes(row):
+        return 3  # Nearly every list of codes begins with 0.
+    return 1 if what == "max" else 2
 
 
 def questions(record: Record, thorough: bool) -> dict[str, list[int]]:
