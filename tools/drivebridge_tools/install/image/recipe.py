@@ -28,6 +28,7 @@ cmake_language(DEFER CALL add_custom_command TARGET BUILD_FROZEN_CONTENT POST_BU
 """
 # The plain Pico always has a PC beside it, and the command line does this work there.
 NO_ROOM_FOR = ("drivebridge/jobs/profiles/makers/",)
+NAMES_MODULE = "drivebridge_names.py"
 MAIN = b"""
 import sys
 
@@ -90,6 +91,12 @@ def _without_type_imports(source: bytes) -> bytes:
     return re.sub(rb"(?m)^( *)if TYPE_CHECKING:", rb"\1if False:", re.sub(rb"(?m)^TYPE_CHECKING = False", b"", source))
 
 
+def _dotted_names(files: dict[str, bytes]) -> bytes:
+    """Nothing imports this. An import keeps the module's full name in the heap, unless the flash has that text."""
+    names = {path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in files}
+    return "".join(f"_ = {name!r}\n" for name in sorted(names)).encode()
+
+
 def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dict[str, bytes]:
     """Everything as Python source. The tables and the page become constants, which stay in flash when frozen."""
     kept = [name for name in library if not (tight and name.startswith(NO_ROOM_FOR))]
@@ -104,6 +111,8 @@ def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dic
     files |= condensed.modules(starts) | {f"{sources.CORE.name}/packed_tables.py": tables.encode()}
     if sources.PAGE in library:
         files[f"{sources.EDGES.name}/packed_page.py"] = f"GZIP = {library[sources.PAGE]!r}\n".encode()
+    if not tight:
+        files[NAMES_MODULE] = _dotted_names(files)
     return files
 
 
