@@ -33,9 +33,11 @@ class Heap:
     async def pack(self, loading: "Awaitable[None]") -> None:
         """Load modules while little else is in the heap, so that they lie side by side."""
         _gc.threshold(LOADING_GARBAGE_BYTES)
-        await loading
-        gc.collect()
-        self.limit_garbage()
+        try:
+            await loading
+        finally:
+            gc.collect()
+            self.limit_garbage()
 
     def collect(self) -> None:
         """Collect, and make the allocations quick until the next time.

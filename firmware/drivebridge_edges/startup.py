@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 RESTART_S = 3  # after a fault; time for a Ctrl-C, should the fault come back at every start
 IN_FLIGHT_S = 0.05  # the drive may be about to answer a request that was cut off, and would not hear the stop
+FIRST_REQUEST_MS = 200  # A request that is waiting at power-on is answered before the rest is loaded.
 _CTRL_C = 3
 _sys: "Any" = sys
 
@@ -59,8 +60,7 @@ class Firmware:
         self.bridge.on_config.append(self.apply_settings)
         console = Console(self.bridge.connect(usb=True), self.clock, lambda: self.bridge.moving, self.usb_host.awake)
         self.bridge.start()
-        if board.RADIO:
-            asyncio.create_task(self._serve_network())
+        asyncio.create_task(self._load_the_rest())
         await asyncio.gather(self._feed_watchdog(), console.read(), console.write())
 
     async def _feed_watchdog(self) -> None:
@@ -68,17 +68,29 @@ class Firmware:
             self.apply_settings()
             await self.clock.sleep_ms(FEED_MS)
 
+    async def _load_the_rest(self) -> None:
+        """This fills the silence after power-on, so that the first `run` does not have to wait for it."""
+        from drivebridge.commands.preloading import Preloading
+        from drivebridge.errors import BridgeError
+
+        if not self.port.heap.compiles:  # That takes too long, for what may never be needed.
+            await self.clock.sleep_ms(FIRST_REQUEST_MS)
+            try:  # noqa: SIM105
+                await self.port.heap.pack(self.bridge.shared(Preloading).finish())
+            except BridgeError:
+                pass  # A long stop was in the way. The first `run` loads what is left.
+        if board.RADIO:
+            await self._serve_network()
+
     async def _serve_network(self) -> None:
         try:
             __import__("network")
         except ImportError:
             return  # a plain Pico on a carrier that takes either kind
-        from drivebridge.commands.preloading import Preloading
-
+        while self.bridge.moving:  # An import blocks.
+            await self.clock.sleep_ms(FEED_MS)
         from . import wireless
 
-        if self.bridge.settings["wifi"] != "off":  # Then the heap will be nearly full.
-            await self.port.heap.pack(self.bridge.shared(Preloading).finish())
         await wireless.run(self.bridge)
 
     def _task_failed(self, _: object, context: "dict[str, Any]") -> None:

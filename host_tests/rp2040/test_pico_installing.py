@@ -124,12 +124,14 @@ def test_flash_takes_the_small_install_to_the_image_and_each_family_works_with_w
         board.ok("files", action="delete", file="new.csv")
 
 
-@pytest.mark.parametrize("release", ["7596e19", "d02fbec_small", "d02fbec_image"])
-def test_flash_keeps_what_a_release_has_stored_and_clears_its_program(boot, flash, release):
+@pytest.mark.parametrize(
+    ("release", "on_image"), [("7596e19", False), ("d02fbec_small", False), ("d02fbec_small", True)]
+)
+def test_flash_keeps_what_a_release_has_stored_and_clears_its_program(boot, flash, release, on_image):
     old = release_files(release) | USERS_FILES
     stored = {name: old[name] for name in old if not name.startswith(("main.py", "lib/drivebridge", "lib/microdot"))}
     ready = image.build("pico").path
-    board = boot(files=old, uf2=ready if release.endswith("image") else None)
+    board = boot(files=old, uf2=ready if on_image else None)
 
     assert flash(board, "--board", "pico", "--image", ready, "--yes")[0] == 0
 

@@ -4,11 +4,20 @@ import asyncio
 
 from ..drives.families import family_modules
 from ..loading import load
-from . import TABLE, find
+from . import TABLE, Command
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from ..context import Context
+
+
+def _steps() -> "Iterator[object]":
+    for _, line in TABLE.lines():
+        yield Command(line.split("\t")).handler()
+    for name in family_modules():
+        yield load(name)
 
 
 class Preloading:
@@ -17,17 +26,14 @@ class Preloading:
         self._done = False
 
     async def finish(self) -> None:
-        """Other work goes on between two modules."""
-        if self._done:
-            return
-        for _, line in TABLE.lines():
-            await self._make_way()
-            find(line.split("\t", 1)[0]).handler()
-        for name in family_modules():
-            await self._make_way()
-            load(name)
-        self._done = True
+        """Other work goes on between two modules. A board calls this as it starts, and a `run` calls it too."""
+        steps = _steps()
+        while not self._done:
+            if self._bridge.moving:
+                await self._bridge.drives.wait_until(self._may_go_on, "A motor is still stopping.")
+            elif next(steps, None) is None:
+                self._done = True
+            await asyncio.sleep(0)
 
-    async def _make_way(self) -> None:
-        await asyncio.sleep(0)
-        await self._bridge.drives.wait_until(lambda: not self._bridge.moving, "A motor is still stopping.")
+    def _may_go_on(self) -> bool:
+        return self._done or not self._bridge.moving
