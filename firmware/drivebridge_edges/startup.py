@@ -75,7 +75,7 @@ class Firmware:
 
         if not self.port.heap.compiles:  # That takes too long, for what may never be needed.
             await self.clock.sleep_ms(FIRST_REQUEST_MS)
-            try:  # noqa: SIM105
+            try:
                 await self.port.heap.pack(self.bridge.shared(Preloading).finish())
             except BridgeError:
                 pass  # A long stop was in the way. The first `run` loads what is left.

@@ -207,6 +207,24 @@ def say(name, HIGH=5):
     assert import_module("tiny.use").say("it") == [*numbers, "A plain sentence.", "{'it'} is 019 wide, and {not} more."]
 
 
+def test_only_the_names_that_nothing_asks_for_are_numbered():
+    source = b"""
+size = 100
+def area(width, height, scale, depth, size=size):
+    def double():
+        nonlocal scale
+        scale *= 2
+    double()
+    return [(lambda width: width * size)(width + 1), width, f"{height}", depth, scale]
+def _spread(count):
+    return count
+result = area(1, 2, 4, depth=_spread(**{"count": 3}))
+"""
+    condensed, names = Condensed({"a/b.py": source}).modules([])["a/b.py"], {}
+    exec(condensed, names)
+    assert (names["result"], re.findall(b"width|_spread", condensed)) == ([200, 1, "2", 3, 8], [])
+
+
 def test_a_uf2_has_numbered_blocks_of_256_bytes_for_its_chip():
     program = bytes(range(256)) + b"end"
     made = formats.uf2(program, "RP2040")

@@ -7,6 +7,8 @@ import ast
 from collections import defaultdict
 from collections.abc import Mapping
 
+from .inner_names import number_inner_names
+
 _SENTENCE_BYTES = range(12, 500)  # A shorter one gains nothing, and unpack.c has no room for a longer one.
 
 
@@ -68,6 +70,7 @@ class Condensed:
     def __init__(self, modules: Mapping[str, bytes]) -> None:
         self._trees = {path: ast.parse(source) for path, source in modules.items()}
         self._places: dict[str, list[ast.Constant]] = defaultdict(list)
+        number_inner_names([tree for path, tree in self._trees.items() if "/" in path])
         for path, tree in self._trees.items():
             _SentenceWriter(self._places, b"MemoryError" in modules[path]).visit(tree)
         self.sentences = list(self._places)

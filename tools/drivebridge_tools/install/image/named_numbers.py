@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import Any
 
 
-def _bound_names(tree: ast.AST) -> Iterator[str]:
+def bound_names(tree: ast.AST) -> Iterator[str]:
     for node in ast.walk(tree):
         match node:
             case ast.Name(name, ast.Store() | ast.Del()) | ast.arg(name) | ast.ExceptHandler(name=str(name)):
@@ -39,7 +39,7 @@ class _Numbers:
     def of(self, path: str) -> dict[str, int]:
         if path not in self._found and path in self._trees:
             values = self._found[path] = {}
-            bindings = Counter(_bound_names(self._trees[path]))
+            bindings = Counter(bound_names(self._trees[path]))
             for statement in self._trees[path].body:
                 for name, value in self._defined(statement, path).items():
                     if name.isupper() and bindings[name] == 1 and type(value) is int and abs(value) < 1 << 30:
@@ -62,7 +62,7 @@ class _Numbers:
 def _edits(node: ast.AST, values: dict[str, int], gone: set[str]) -> Iterator[tuple[ast.stmt | ast.expr, str | None]]:
     """Each node that changes, with its new text. With None, the names in its text give way to their values."""
     match node:
-        case ast.Assign() if (names := set(_bound_names(node))) and names <= gone:
+        case ast.Assign() if (names := set(bound_names(node))) and names <= gone:
             yield node, "pass"
         case ast.ImportFrom():
             kept = [alias for alias in node.names if (alias.asname or alias.name) not in gone]
