@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable
     from typing import Any
 
+SMALL_BYTES = 300_000  # A Pico W has less, and a Pico 2 W more.
 LOADING_GARBAGE_BYTES = 12_000
 FREE_PER_GARBAGE = 4
 FREE_PER_HOLE = 200
@@ -23,6 +24,9 @@ class Heap:
         self.compiles = False  # Sources are compiled on the board, which leaves much garbage at each import.
         self._holes = MOST_HOLES
         self._collections = 0
+
+    def is_small(self) -> bool:
+        return bool(_gc.mem_free() + _gc.mem_alloc() < SMALL_BYTES)
 
     def limit_garbage(self) -> None:
         """Let garbage take only a share of what is free now."""

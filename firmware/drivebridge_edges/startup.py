@@ -45,6 +45,14 @@ class Firmware:
 
         self.bridge = Bridge(self.port, self.clock, Storage("/"), board.NAME, quiet_ms=START_QUIET_MS)
         self.bridge.facts["install"] = getattr(board, "INSTALL", "files")  # mip copies a board's file as it is
+        self._tidy: Callable[[], None] = lambda: None
+        if self.port.heap.is_small():
+            try:
+                from .long_jobs import LongJobs
+
+                self._tidy = LongJobs(self.bridge).tick
+            except ImportError:
+                pass  # Only an image with a radio has it. Without the network's edges, every job fits.
         self.watchdog = Watchdog(chip)
         self.usb_host = UsbHost(self.clock, chip)
 
@@ -66,6 +74,7 @@ class Firmware:
     async def _feed_watchdog(self) -> None:
         while True:
             self.apply_settings()
+            self._tidy()
             await self.clock.sleep_ms(FEED_MS)
 
     async def _load_the_rest(self) -> None:
@@ -77,8 +86,8 @@ class Firmware:
             await self.clock.sleep_ms(FIRST_REQUEST_MS)
             try:
                 await self.port.heap.pack(self.bridge.shared(Preloading).finish())
-            except BridgeError:
-                pass  # A long stop was in the way. The first `run` loads what is left.
+            except (BridgeError, MemoryError):
+                pass  # A long stop or a large request was in the way. The first `run` loads what is left.
         if board.RADIO:
             await self._serve_network()
 

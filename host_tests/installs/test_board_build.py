@@ -2,6 +2,9 @@
 
 import gzip
 import json
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -79,6 +82,16 @@ def test_package_json_is_up_to_date():
     assert (ROOT / "package.json").read_text() == mip_package(), "run `make package.json`"
     urls = json.loads(mip_package())["urls"]
     assert ["drivebridge/bridge.py", "lib/drivebridge/bridge.py"] in urls
+
+
+def test_the_sources_that_mip_installs_hold_every_command(tmp_path):
+    for name, source in json.loads(mip_package())["urls"]:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / source, tmp_path / name)
+    code = "from drivebridge import commands as c\nfor _, row in c.TABLE.lines(): c.find(row.split()[0]).handler()"
+    search = f"import sys; sys.path.append({str(tmp_path)!r})\n"
+    launch = "import sys, micropython_run; sys.exit(micropython_run.run_main(sys.argv[1:]))"
+    subprocess.run([sys.executable, "-c", launch, "micropython", "-c", search + code], check=True)
 
 
 def test_the_two_version_numbers_agree():

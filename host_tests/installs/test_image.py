@@ -16,6 +16,7 @@ from drivebridge_tools.errors import UserError
 from drivebridge_tools.install import boards, image, sources
 from drivebridge_tools.install.image import formats, recipe, workshop
 from drivebridge_tools.install.image.condensing import Condensed
+from drivebridge_tools.install.image.import_order import dotted
 from drivebridge_tools.install.image.named_numbers import without_named_numbers
 from drivebridge_tools.install.image.packing import packed_tables
 from drivebridge_tools.install.pins import Pins
@@ -116,11 +117,18 @@ def frozen(board, firmware):
         return recipe.modules(library, formats.Label(board, firmware, Pins(0, 1, 2)), firmware == "RPI_PICO")
 
 
+def function_lines(source):
+    functions = [
+        node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)
+    ]
+    return [(function.lineno, function.body[-1].lineno) for function in functions if len(function.body) > 1]
+
+
 def test_freezing_moves_no_line_and_includes_the_page_only_with_the_server():
     modules = frozen("pico_w", "RPI_PICO_W")
     for name, path in sources.sources(True, "image").items():
         if name.endswith(".py"):
-            assert modules[name].count(b"\n") == path.read_bytes().count(b"\n")
+            assert function_lines(modules[name]) == function_lines(path.read_bytes()), name
     assert modules["drivebridge_edges/packed_page.py"].startswith(b"GZIP = b'\\x1f\\x8b")
     assert not [name for name in frozen("pico", "RPI_PICO") if "page" in name or "/web" in name]
 
@@ -159,7 +167,7 @@ def switched_off(target):
 def test_every_module_that_the_firmware_imports_is_in_the_image(board, firmware):
     target, modules = boards.FIRMWARES[firmware], frozen(board, firmware)
     manifest = recipe.manifest(target, Path("modules"), False, image.Additions())
-    present = {name.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for name in modules}
+    present = set(map(dotted, modules))
     present |= set(re.findall(r'(?:require\("|extmod/)(\w+)"', manifest)) | {"_phrases"}
     present |= (BUILT_IN | (BUILT_IN_WITH_RADIO if target.radio else set())) - switched_off(target)
     missing = {
@@ -172,7 +180,7 @@ def test_every_module_that_the_firmware_imports_is_in_the_image(board, firmware)
 
 def test_no_switch_can_clash_with_one_of_the_port(tmp_path):
     workshop.mirror({"mpconfigboard.cmake": b"", "mpconfigboard.h": b""}, tmp_path)
-    folder = recipe.board_folder(tmp_path, "rp2", True, False, image.Additions())
+    folder = recipe.board_folder(tmp_path, boards.FIRMWARES["RPI_PICO_W"], True, False, image.Additions())
     assert b"MICROPY_" not in folder["mpconfigboard.h"]
     before, _, after = folder["trimmed_rp2.h"].decode().partition("#include <mpconfigport.h>")
     assert "#define" not in before

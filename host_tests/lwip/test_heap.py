@@ -2,6 +2,14 @@
 
 from drivebridge_tools.bench.heap import LEAST_FREE_BYTES, in_a_plant
 from drivebridge_tools.soak.errands import Errands
+from drivebridge_tools.virtual_pico_w import FILESYSTEM_AT
+
+# With the same program, a Pico W's image from MicroPython 1.28.0 was this much larger than the virtual board's.
+RADIO_BYTES = 250_000
+
+
+def test_the_program_leaves_room_for_a_real_radios_driver(uf2):
+    assert uf2.stat().st_size // 2 + RADIO_BYTES <= FILESYSTEM_AT  # Half of each block of a UF2 is program.
 
 
 def test_heap_is_left_with_the_page_mqtt_and_modbus_tcp_in_use(power_on, drive):

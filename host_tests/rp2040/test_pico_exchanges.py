@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 
-from drivebridge_tools.install.files import board_files
+from drivebridge_tools.install import image
 from drivebridge_tools.simulator.catalogue import DEMO_DRIVES, device
 
 RAMPS = {"movitrac31:12": "P120", "movidrive:1": "P130", "pdrive:10": "C2.05", "bonfiglioli:1": "480"}
@@ -60,12 +60,10 @@ def test_the_de_tail_follows_its_setting(boot):
     assert 417 <= low.us - end.us < 570
 
 
-@pytest.mark.parametrize("broken_radio", [False, True])
-def test_a_build_with_wifi_and_without_de_serves_usb_where_no_radio_works(boot, broken_radio):
-    extra = {"lib/network.py": b""} if broken_radio else {}
-    board = boot(device("movitrac31:12"), files=board_files("pico_rs232"), extra=extra)
+def test_a_build_for_any_pico_and_without_de_serves_usb_where_there_is_no_radio(boot):
+    board = boot(device("movitrac31:12"), uf2=image.build("pico_rs232").path)
     assert board.ok("read", drive="movitrac31:12", param="P001")["value"] == Decimal("25.5")
-    assert board.ok("hello").get("network", {}).get("mode") == ("failed" if broken_radio else None)
+    assert not board.ok("hello").keys() & {"network", "last_error"}
     assert not board.pico.happened("de")
 
 

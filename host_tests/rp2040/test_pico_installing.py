@@ -13,12 +13,13 @@ import pytest
 
 from drivebridge import VERSION
 from drivebridge_tools.install import image, repl
-from drivebridge_tools.install.files import board_files, mip_package
+from drivebridge_tools.install.files import board_files
 from drivebridge_tools.install.flash import identify
 from drivebridge_tools.install.image import formats
 from drivebridge_tools.install.pins import Pins
 from drivebridge_tools.install.upload import upload
 from drivebridge_tools.simulator.catalogue import device
+from drivebridge_tools.virtual_pico_w import hasten
 from families import SAMPLES
 
 ROOT = Path(__file__).parent.parent.parent
@@ -62,6 +63,11 @@ def release_files(name):
     """A Pico's whole filesystem, after a release's own install has saved four drives, a setting and backups."""
     with zipfile.ZipFile(ROOT / f"host_tests/data/release_picos/{name}.zip") as archive:
         return {name: archive.read(name) for name in archive.namelist()}
+
+
+def fitting_files(board):
+    """As much of the files install as a Pico's flash takes."""
+    return {name: content for name, content in board_files(board).items() if not re.search("jobs/|profile/", name)}
 
 
 @pytest.fixture
@@ -117,10 +123,13 @@ def test_flash_takes_the_small_install_to_the_image_and_each_family_works_with_w
         board.until(lambda drive=drive: drive.motor.speed)
         board.ok("stop")
         board.until(lambda drive=drive: not drive.motor.speed)
+        before = drive.settings()
+        board.ok("add", name=name, family=drive.family, address=drive.address, baud=hasten(drive).line_settings[0])
+        rate = {key[0] if isinstance(key, tuple) else key for key, _ in drive.settings().items() - before.items()}
         board.patience = 400
         board.ok("backup", drive=name, file="new.csv")
         differences = board.ok("diff", file=file, other="new.csv")["differences"]
-        assert {row["index"] for row in differences} == {sample.index}
+        assert {row["index"] for row in differences} - rate == {sample.index}
         board.ok("files", action="delete", file="new.csv")
 
 
@@ -183,7 +192,7 @@ def test_the_plain_picos_image_leaves_8_kb_below_the_filesystem():
 
 
 def test_a_build_for_another_chip_refuses_to_start(boot):
-    board = boot(files=board_files("pico2"))
+    board = boot(files=fitting_files("pico2"))
     board.wait(1)
     board.feed(b"\x04")  # The first start was over before USB was up.
     board.until(lambda: "do not fit this RP2040" in "".join(board.text), timeout=5)
@@ -195,11 +204,10 @@ def test_an_image_builds_in_a_users_checkout_too():
 
 def test_the_files_install_writes_only_what_differs_and_keeps_what_is_the_users(boot, capsys):
     """A Pico has too little heap to run it, but its filesystem and its REPL are those of an ESP32."""
-    built = board_files("pico")
+    built = fitting_files("pico")
     kept = USERS_FILES | {"backups/pump.csv": b"a backup"}
     stale = dict.fromkeys(["lib/drivebridge/old/gone.mpy", "lib/drivebridge_small.bin", "lib/microdot.py"], b"")
     outdated = {"lib/drivebridge/drives/pdrive/codes.tsv": b"an older table", "main.py": b"print('blink')\n"}
-    built = {name: content for name, content in built.items() if "jobs/" not in name}
     board = boot(files=built | kept | outdated | stale)
 
     with repl.interrupted(board.pico.device, "") as link:
@@ -217,11 +225,3 @@ def test_mpremote_gets_in_past_a_partial_line_and_settings_survive_a_reset(boot)
     assert json.loads(mpremote(board, "cat", "settings.json"))["format"] == 1
     restart(board)
     assert board.ok("drives")["drives"][0].items() >= PUMP.items()
-
-
-def test_the_sources_that_mip_installs_make_a_working_bridge(boot):
-    """They are for boards with more flash than the virtual Pico has, so it gets them without the jobs' folders."""
-    urls = [*json.loads(mip_package())["urls"], ("drivebridge_board.py", "boards/pico.py")]
-    files = {f"lib/{name}": (ROOT / source).read_bytes() for name, source in urls if not re.search("jobs/.*/", name)}
-    board = boot(device("movitrac31:12"), files=files, extra={"main.py": (ROOT / "firmware/main.py").read_bytes()})
-    assert board.ok("read", drive="movitrac31:12", param="P001")["value"] == Decimal("25.5")

@@ -4,6 +4,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from drivebridge_tools.install.sources import RADIO_CORE
+
 LIB = Path(__file__).parents[2] / "lib"
 SCRIPT = """
 import sys
@@ -15,7 +17,7 @@ bench.ask("run", drive="pdrive:11", hz=5)
 print(*sys.modules)
 """
 # Only the type checker, an image or an edge imports these.
-NOT_FOR_COMMANDS = {"interfaces", "packed", "commands.modbus_requests", "drives.register_map", "protocols.modbus_tcp"}
+NOT_FOR_COMMANDS = {"interfaces", "packed", *(name.removesuffix(".py").replace("/", ".") for name in RADIO_CORE)}
 
 
 def test_a_run_first_loads_all_that_a_command_could_import():

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .storage import Storage
 
     Shared = TypeVar("Shared")
+    Handler = Callable[["Request"], Awaitable[Any]]
 
     class Command(Protocol):
         """A row of the command table."""
@@ -24,8 +25,9 @@ if TYPE_CHECKING:
         name: str
         order: str
         access: str
+        module: str
 
-        def handler(self) -> "Callable[[Request], Awaitable[Any]]": ...
+        def handler(self) -> Handler: ...
 
     class PassingFiles(Protocol):
         """The files that clients which may only look have on the bridge for a while."""
@@ -66,14 +68,15 @@ class Context:
         self.date: Callable[[], str | None] = lambda: None  # An edge that knows the date puts it here.
         self.radio: Radio | None = None  # An edge puts it here while the Wi-Fi is on.
         self.passing: PassingFiles | None = None  # The web server puts them here.
-        self._shared: dict[object, Any] = {}
+        self.handler_of: Callable[[Command], Handler] = lambda command: command.handler()  # An edge may wrap it.
+        self.kept: dict[Any, Any] = {}  # These are the objects of `shared`, by their class.
         storage.on_change = self._stored
 
     def shared(self, kind: "Callable[[Context], Shared]") -> "Shared":
         """The bridge's one object of this class, made on first use. A job keeps there what outlives a request."""
-        if kind not in self._shared:
-            self._shared[kind] = kind(self)
-        return self._shared[kind]  # type: ignore[no-any-return]
+        if kind not in self.kept:
+            self.kept[kind] = kind(self)
+        return self.kept[kind]  # type: ignore[no-any-return]
 
     @property
     def moving(self) -> bool:
@@ -109,7 +112,7 @@ class Context:
         request.serial = self.clock.ticks_us()
         self.job = request
         try:
-            request.outcome = await request.command.handler()(request)
+            request.outcome = await self.handler_of(request.command)(request)
             return request.outcome
         except Exception as error:
             request.outcome, request.failed = as_bridge_error(error).describe(), True

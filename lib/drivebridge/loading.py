@@ -15,3 +15,11 @@ def load(name: str) -> "Any":
         __import__("drivebridge." + name)
         _modules[name] = sys.modules["drivebridge." + name]
     return _modules[name]
+
+
+def forget(name: str) -> None:
+    """Its heap is free once nothing else refers to it."""
+    _modules.pop(name, None)
+    package, _, own = ("drivebridge." + name).rpartition(".")
+    if sys.modules.pop(package + "." + own, None):
+        delattr(sys.modules[package], own)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from drivebridge import commands
-from drivebridge.commands.profiles import check_numbering
+from drivebridge.commands.profile_editing import check_numbering
 from drivebridge.drives.profile.rules import is_list
 from drivebridge.jobs.profiles import keeping, listing
 from drivebridge.jobs.profiles.makers.headings import BY_A_WORD, Column

@@ -74,7 +74,7 @@ class Command:
 
     def __init__(self, cells: list[str]) -> None:
         self.name, handler, self.order, self.access, self._arguments = cells[:5]
-        self._module, self._function = ("commands." + handler).rsplit(".", 1)
+        self.module, self._function = ("commands." + handler).rsplit(".", 1)
         self._kinds = {name: kind for name, _, kind in self.arguments()}
         self._required = [name for name, required, _ in self.arguments() if required]
 
@@ -102,7 +102,7 @@ class Command:
                 raise BridgeError("bad_request", f"`{self.name}` needs `{name}`.")
 
     def handler(self) -> "Callable[[Request], Awaitable[Any]]":
-        return getattr(load(self._module), self._function)  # type: ignore[no-any-return]
+        return getattr(load(self.module), self._function)  # type: ignore[no-any-return]
 
 
 _cache: dict[str, Command] = {}

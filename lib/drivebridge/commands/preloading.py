@@ -13,9 +13,9 @@ if TYPE_CHECKING:
     from ..context import Context
 
 
-def _steps() -> "Iterator[object]":
+def _steps(bridge: "Context") -> "Iterator[object]":
     for _, line in TABLE.lines():
-        yield Command(line.split("\t")).handler()
+        yield bridge.handler_of(Command(line.split("\t")))
     for name in family_modules():
         yield load(name)
 
@@ -27,7 +27,7 @@ class Preloading:
 
     async def finish(self) -> None:
         """Other work goes on between two modules. A board calls this as it starts, and a `run` calls it too."""
-        steps = _steps()
+        steps = _steps(self._bridge)
         while not self._done:
             if self._bridge.moving:
                 await self._bridge.drives.wait_until(self._may_go_on, "A motor is still stopping.")

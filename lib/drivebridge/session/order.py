@@ -105,7 +105,7 @@ class Scheduler:
             if request.command.order == "job":
                 result = await self._bridge.run_job(request)
             else:
-                result = await request.command.handler()(request)
+                result = await self._bridge.handler_of(request.command)(request)
             self._outbox.put(lines.success(request.id, result))
         except Exception as error:
             self.fail(request.id, error)

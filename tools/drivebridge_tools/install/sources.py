@@ -27,10 +27,16 @@ EDGES = Path(drivebridge_edges.__file__).parent
 BOARD_MODULE = "drivebridge_board"
 PAGE = f"{EDGES.name}/page.html.gz"
 # Only a board with a radio gets the edges whose names begin so, and these modules of the core.
-RADIO_EDGES = ("web", "wifi", "wireless", "dns", "sockets", "services", "modbus_tcp", "mqtt")
-RADIO_CORE = ("commands/modbus_requests.py", "drives/register_map.py", "drives/silences.py", "protocols/modbus_tcp.py")
+RADIO_EDGES = ("web", "wifi", "wireless", "dns", "sockets", "services", "modbus_tcp", "mqtt", "long_jobs")
+RADIO_CORE = (
+    "commands/modbus_requests.py",
+    "drives/register_map.py",
+    "drives/silences.py",
+    "drives/silences.py",
+    "protocols/modbus_tcp.py",
+)
 # Modules that serve one install alone.
-ONLY_IN = {"image": [CORE / "packed.py", EDGES / "leftovers.py"], "files": []}
+ONLY_IN = {"image": [CORE / "packed.py", EDGES / "leftovers.py", EDGES / "long_jobs.py"], "files": []}
 MICRODOT_MODULES = ("__init__", "microdot", "helpers", "websocket")
 
 

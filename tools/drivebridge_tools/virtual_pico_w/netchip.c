@@ -9,8 +9,8 @@
 #include "netif/ethernet.h"
 #include "pendsv.h"
 
-// With its tables, this much memory makes the 205,440 bytes of heap that a stock Pico W has.
-#define HEAP_AREA_BYTES 210288
+// With its tables, this much memory makes 214,500 bytes of heap. A Pico W's image, which lacks Bluetooth, has 215 kB.
+#define HEAP_AREA_BYTES 219552
 #define NETCHIP_IRQ SPI1_IRQ
 
 typedef struct {

@@ -1,5 +1,7 @@
 """The folder of backup files: their names, and drafts that replace a file only once they are whole."""
 
+import binascii
+
 from ...errors import BridgeError
 from ...storage import DRAFT, PASSING, flash_error
 from ..live.trip_store import Store
@@ -205,3 +207,13 @@ class Draft:
             except OSError:
                 pass  # the flash is full, and the draft goes anyway
             self.bridge.storage.remove(path(self.name) + DRAFT)
+
+
+def from_base64(text: str) -> bytes:
+    try:
+        data = binascii.a2b_base64(text)
+        if binascii.b2a_base64(data)[:-1] == text.encode():  # the decoder skips what it does not know
+            return data
+    except ValueError:
+        pass
+    raise BridgeError("bad_request", "`data` is not base64.")

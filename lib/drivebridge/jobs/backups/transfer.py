@@ -63,22 +63,12 @@ def _get(bridge: "Context", name: str, offset: int) -> "dict[str, Any]":
     return {"data": binascii.b2a_base64(data)[:-1].decode(), "size": size, "next": end if end < size else None}
 
 
-def from_base64(text: str) -> bytes:
-    try:
-        data = binascii.a2b_base64(text)
-        if binascii.b2a_base64(data)[:-1] == text.encode():  # the decoder skips what it does not know
-            return data
-    except ValueError:
-        pass
-    raise BridgeError("bad_request", "`data` is not base64.")
-
-
 async def _put(request: "Request", name: str, offset: int) -> "dict[str, Any]":
     bridge, client = request.bridge, request.session
     folder.authorise(request, name, PIECE_BYTES)
     if "data" not in request.args:
         raise BridgeError("bad_request", "`put` needs `data`.")
-    data = from_base64(request.args["data"])
+    data = folder.from_base64(request.args["data"])
     draft, writers = folder.Draft(bridge, name), folder.drafts(bridge)
     if not offset:
         way_back.require_spare(bridge, name, "forbidden", "Use another name.")

@@ -2,6 +2,7 @@
 
 import struct
 
+from ...drives.families import PROFILE_FOLDER
 from ...drives.profile.tables import keys
 from ...storage import DRAFT, flash_error
 from ...table import INDEX_FORMAT, SLOT_BYTES, hash_key
@@ -10,8 +11,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
 
-    from ...context import Context
+    from ...context import Client, Context
 
+UPLOAD = PROFILE_FOLDER + "/upload.csv"
 WRITE_BYTES = 2048
 WINDOW_SLOTS = 1024
 KEYS_PER_READ = 64
@@ -44,6 +46,16 @@ class Draft:
             except OSError as error:
                 raise flash_error(error) from None
         self._written = self.size
+
+
+class Upload:
+    """The one upload that is under way."""
+
+    def __init__(self, bridge: "Context") -> None:
+        self.draft = Draft(bridge, UPLOAD)
+        self.name = ""
+        self.client: Client | None = None
+        self.lines = 0
 
 
 class TableDraft:

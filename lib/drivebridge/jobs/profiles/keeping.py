@@ -7,7 +7,7 @@ from ...errors import BridgeError
 from ...storage import DRAFT, flash_error
 from ...table import MAX_LINE_BYTES
 from ..backups.settings_reader import Work
-from .drafts import Draft, TableDraft
+from .drafts import UPLOAD, Draft, TableDraft, Upload
 from .listing import describe
 from .preview import live_values
 from .reading import MAX_ROWS, too_many_rows
@@ -21,22 +21,11 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ...context import Client, Context, Request
+    from ...context import Context, Request
 
 MAX_PROFILES = 16
 MAX_FILE_BYTES = 400_000
 MAX_LINES = 3 * MAX_ROWS  # Titles and empty rows count here, so that an upload can be refused while it arrives.
-UPLOAD = PROFILE_FOLDER + "/upload.csv"
-
-
-class Upload:
-    """The one upload that is under way."""
-
-    def __init__(self, bridge: "Context") -> None:
-        self.draft = Draft(bridge, UPLOAD)
-        self.name = ""
-        self.client: Client | None = None
-        self.lines = 0
 
 
 def profile_name(given: str) -> str:

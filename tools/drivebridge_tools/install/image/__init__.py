@@ -91,7 +91,7 @@ def build(
     if web is None:
         web = bool(target.radio and describe(board)["RADIO"])
     tight = name == "RPI_PICO" and not web
-    folder = recipe.board_folder(tree / "ports" / target.port / "boards" / stock, target.port, web, tight, additions)
+    folder = recipe.board_folder(tree / "ports" / target.port / "boards" / stock, target, web, tight, additions)
     contents = library(board, web, "image", pins)
     label = formats.label_for(board, name, pins)
 

@@ -1,4 +1,4 @@
-"""Rewrites the modules of the plain Pico's image to take less flash. They mean the same, but lose their line numbers.
+"""Rewrites the modules of an image to take less flash. They mean the same, and each statement stays in its line.
 
 A sentence in a function is packed like a table's line, and `_sentence` in unpack.c unpacks it each time it is needed.
 """
@@ -48,6 +48,11 @@ class _SentenceWriter(ast.NodeTransformer):
 
     visit_AsyncFunctionDef = visit_FunctionDef  # noqa: N815
 
+    def visit_If(self, node: ast.If) -> ast.AST:
+        if isinstance(node.test, ast.Constant) and not node.test.value:  # It is for the type checker.
+            node.body = [ast.copy_location(ast.Pass(), node.body[0])]
+        return self.generic_visit(node)
+
     def visit_Expr(self, node: ast.Expr) -> ast.AST:
         return node if isinstance(node.value, ast.Constant) else self.generic_visit(node)  # a docstring
 
@@ -64,19 +69,30 @@ class _SentenceWriter(ast.NodeTransformer):
         return ast.Call(ast.Attribute(template, "format"), [self.visit(value) for value in values], [])
 
 
+def _in_its_lines(tree: ast.Module) -> bytes:
+    text = ast.unparse(tree)
+    statements = ([node for node in ast.walk(each) if isinstance(node, ast.stmt)] for each in (ast.parse(text), tree))
+    wanted = {new.lineno: old.lineno for new, old in zip(*statements, strict=True)}
+    lines: list[str] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line:  # Only a docstring could miss an empty line, and the compiler drops it.
+            lines += [*[""] * (wanted.get(number, 0) - 1 - len(lines)), line]
+    return "\n".join([*lines, ""]).encode()
+
+
 class Condensed:
     """`sentences` have to be packed first. `modules` then gives the sources, which say where each one starts."""
 
     def __init__(self, modules: Mapping[str, bytes]) -> None:
         self._trees = {path: ast.parse(source) for path, source in modules.items()}
         self._places: dict[str, list[ast.Constant]] = defaultdict(list)
-        number_inner_names([tree for path, tree in self._trees.items() if "/" in path])
         for path, tree in self._trees.items():
             _SentenceWriter(self._places, b"MemoryError" in modules[path]).visit(tree)
+        number_inner_names([tree for path, tree in self._trees.items() if "/" in path])
         self.sentences = list(self._places)
 
     def modules(self, starts: list[int]) -> dict[str, bytes]:
         for places, start in zip(self._places.values(), starts, strict=True):
             for place in places:
                 place.value = start
-        return {path: ast.unparse(tree).encode() for path, tree in self._trees.items()}
+        return {path: _in_its_lines(tree) for path, tree in self._trees.items()}

@@ -1,4 +1,4 @@
-"""Numbers the names that nothing outside their function or module uses. The plain Pico then stores only a few."""
+"""Numbers the names that nothing outside their function or module uses. An image then stores only a few."""
 
 import ast
 from collections import Counter

@@ -8,6 +8,7 @@ from .. import sources
 from ..boards import FIRMWARES, Firmware
 from .condensing import Condensed
 from .formats import Label
+from .import_order import dotted, long_job_steps
 from .named_numbers import without_named_numbers
 from .packing import packed_tables
 
@@ -28,6 +29,7 @@ cmake_language(DEFER CALL add_custom_command TARGET BUILD_FROZEN_CONTENT POST_BU
 """
 # The plain Pico always has a PC beside it, and the command line does this work there.
 NO_ROOM_FOR = ("drivebridge/jobs/profiles/makers/",)
+SHORT_OF_FLASH = "RP2040"  # The program is condensed for a Pico and a Pico W.
 NAMES_MODULE = "drivebridge_names.py"
 MAIN = b"""
 import sys
@@ -69,8 +71,9 @@ class Additions:
     filesystem_at: int | None = None  # where `header` has moved the filesystem to
 
 
-def board_folder(stock: Path, port: str, web: bool, tight: bool, additions: Additions) -> dict[str, bytes]:
+def board_folder(stock: Path, target: Firmware, web: bool, tight: bool, additions: Additions) -> dict[str, bytes]:
     """A copy of MicroPython's folder for the board, with our changes. Flash layout and pins stay the stock ones."""
+    port = target.port
     files = {path.relative_to(stock).as_posix(): path.read_bytes() for path in stock.rglob("*") if path.is_file()}
     files |= {path.name: path.read_bytes() for path in (UNPACK, *additions.board_files)}
     files[TRIMMED_RP2.name] = re.sub(rb"(?m)^#define (\w+)", rb"#undef \1\n\g<0>", TRIMMED_RP2.read_bytes())
@@ -79,6 +82,7 @@ def board_folder(stock: Path, port: str, web: bool, tight: bool, additions: Addi
         files[FILE_NAMES.name] = FILE_NAMES.read_bytes()
         files[USER_MODULE] += _SHARE_FILE_NAMES.encode()
     marks = ["DRIVEBRIDGE_WITHOUT_WEB"] * (not web) + ["DRIVEBRIDGE_TIGHT"] * tight
+    marks += ["DRIVEBRIDGE_CONDENSED"] * (target.chip == SHORT_OF_FLASH)
     cmake = _CMAKE[port] + "".join(f"set({mark} ON)\n" for mark in marks)
     header = _HEADER[port] + "".join(f"#define {mark}\n" for mark in marks)
     files["mpconfigboard.cmake"] += f"\n{cmake}{additions.cmake}\n".encode()
@@ -93,8 +97,7 @@ def _without_type_imports(source: bytes) -> bytes:
 
 def _dotted_names(files: dict[str, bytes]) -> bytes:
     """Nothing imports this. An import keeps the module's full name in the heap, unless the flash has that text."""
-    names = {path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in files}
-    return "".join(f"_ = {name!r}\n" for name in sorted(names)).encode()
+    return "".join(f"_ = {name!r}\n" for name in sorted(map(dotted, files))).encode()
 
 
 def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dict[str, bytes]:
@@ -105,12 +108,13 @@ def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dic
     files[f"{sources.BOARD_MODULE}.py"] += f"LABEL = {str(label)!r}\n".encode()
     if FIRMWARES[label.firmware].port == "rp2":
         files["rp2.py"] = b"from _rp2 import *\n"  # The port's own has a PIO assembler too, which takes 4 kB.
-    condensed = Condensed(files if tight else {})
+    condensed = Condensed(files if FIRMWARES[label.firmware].chip == SHORT_OF_FLASH else {})
     needed = [table for table in sources.tables() if f"{sources.CORE.name}/{table.name}.tsv" in kept]
     tables, starts = packed_tables(needed, condensed.sentences)
     files |= condensed.modules(starts) | {f"{sources.CORE.name}/packed_tables.py": tables.encode()}
     if sources.PAGE in library:
         files[f"{sources.EDGES.name}/packed_page.py"] = f"GZIP = {library[sources.PAGE]!r}\n".encode()
+        files[f"{sources.EDGES.name}/long_job_steps.py"] = f"STEPS = {long_job_steps(files)!r}\n".encode()
     if not tight:
         files[NAMES_MODULE] = _dotted_names(files)
     return files

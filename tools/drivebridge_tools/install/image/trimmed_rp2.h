@@ -77,7 +77,9 @@ __attribute__((weak)) void machine_pwm_deinit_all(void) {}
 #define MICROPY_PY_BUILTINS_POW3 (0)
 #define MICROPY_PY_SYS_PS1_PS2 (0)
 #define MICROPY_REPL_AUTO_INDENT (0)
+#endif
 
+#ifdef DRIVEBRIDGE_CONDENSED
 // condensing.py turns the program's sentences into calls of this.
 extern const struct _mp_obj_fun_builtin_fixed_t drivebridge_sentence_obj;
 #define MICROPY_PORT_BUILTINS { MP_ROM_QSTR(MP_QSTR__sentence), MP_ROM_PTR(&drivebridge_sentence_obj) },

@@ -59,7 +59,7 @@ static mp_obj_t unpack(size_t count, const mp_obj_t *args) {
 }
 static MP_DEFINE_CONST_FUN_OBJ_VAR_BETWEEN(unpack_obj, 4, 4, unpack);
 
-#ifdef DRIVEBRIDGE_TIGHT
+#ifdef DRIVEBRIDGE_CONDENSED
 // _sentence(start) gives a str from `drivebridge.packed_tables`.
 static mp_obj_t sentence(mp_obj_t start) {
     mp_obj_t packed = mp_import_name(qstr_from_str("drivebridge.packed_tables"), mp_const_true, MP_OBJ_NEW_SMALL_INT(0));
