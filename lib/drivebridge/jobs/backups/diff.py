@@ -69,7 +69,8 @@ async def _compare(work: Work, backup: BackupFile, source: "Reader | BackupFile 
     blocks = backup.blocks()
     against = source.drive.name if isinstance(source, Reader) else source and source.checksum
     if isinstance(source, BackupFile):
-        blocks = sorted(set(blocks + source.blocks()))
+        blocks += source.blocks(beyond=backup)
+        blocks.sort()
     subject = ("diff", backup.checksum, against)
     page, result = await paged(work, subject, blocks, differences, summarise, "file", "other")
     return result, "differences", page

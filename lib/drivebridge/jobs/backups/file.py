@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 BLOCK = 16  # indexes
 MAX_BLOCKS = 2560  # a profile's rows may each lie in another
 SKIPS_PER_TURN = 4
+SPAN = 4  # numbers for each block
 MAX_MISTAKES = 40
 
 
@@ -79,8 +80,8 @@ class BackupFile:
         self._catalog_of = catalog_of
         self._sheet = Sheet(file, name, HEADINGS, _is_heading, ("value",))
         self.refusal = self._sheet.refusal
-        self._slots: dict[int, int] = {}  # by block: its place in `_spans`
-        self._spans = array("I")  # for each block the offset and number of its first row, and its last row's number
+        # For each block, in order: its number, the offset and number of its first row, and its last row's number.
+        self._spans = array("I")
 
     def object_to(self, error: BridgeError) -> None:
         if self.mistakes is None:
@@ -166,13 +167,26 @@ class BackupFile:
                 whole += is_setting(row) and not row.has("later")
         return self.rows < whole or "partial" in self.facts
 
+    def _find(self, block: int) -> tuple[int, bool]:
+        """Where the block belongs in `_spans`, and whether it is there."""
+        spans, low, high = self._spans, 0, len(self._spans) // SPAN
+        while low < high:
+            middle = (low + high) // 2
+            if spans[middle * SPAN] == block:
+                return middle * SPAN, True
+            if spans[middle * SPAN] < block:
+                low = middle + 1
+            else:
+                high = middle
+        return low * SPAN, False
+
     def _note_place(self, block: int, offset: int, number: int) -> None:
-        if block not in self._slots:
-            if len(self._slots) == MAX_BLOCKS:
+        slot, is_known = self._find(block)
+        if not is_known:
+            if len(self._spans) == MAX_BLOCKS * SPAN:
                 raise self.refusal(number, "the file has more indexes than any drive.", "too_large")
-            self._slots[block] = len(self._spans)
-            self._spans.extend(array("I", (offset, number, 0)))
-        self._spans[self._slots[block] + 2] = number
+            self._spans[slot:slot] = array("I", (block, offset, number, 0))
+        self._spans[slot + 3] = number
 
     def _check_header(self, rows: int) -> None:
         if numbers.whole(self.facts.get("format", str(VERSION))) != VERSION:
@@ -189,17 +203,19 @@ class BackupFile:
         if self.unread:
             self.notes.append(f"Rows of `{self.name}` with {UNREAD} as their value are left out: {self.unread}.")
 
-    def blocks(self) -> list[int]:
-        return sorted(self._slots)
+    def blocks(self, beyond: "BackupFile | None" = None) -> list[int]:
+        """In order, and without those that the other file has too."""
+        blocks = (self._spans[slot] for slot in range(0, len(self._spans), SPAN))
+        return [block for block in blocks if not (beyond and beyond._find(block)[1])]
 
     async def block(self, block: int) -> list[Setting]:
         """Its settings, in order of index."""
-        if block not in self._slots:
+        sheet, (slot, is_known) = self._sheet, self._find(block)
+        if not is_known:
             return []
-        sheet, slot = self._sheet, self._slots[block]
         place = sheet.columns.get("index", -1)
         settings: dict[int, Setting] = {}
-        for _, number, line in self._lines(self._spans[slot], self._spans[slot + 1]):
+        for _, number, line in self._lines(self._spans[slot + 1], self._spans[slot + 2]):
             glance = line.split(sheet.lines.separator, place + 1) if '"' not in line else ()
             cell = glance[place] if 0 <= place < len(glance) else ""
             if exact.is_digits(cell) and int(cell) // BLOCK != block:  # the quick way past other blocks' rows
@@ -216,7 +232,7 @@ class BackupFile:
                     self._take(settings[index], line, cells, number)
                 except BridgeError as error:
                     self.object_to(error)
-            if number >= self._spans[slot + 2]:
+            if number >= self._spans[slot + 3]:
                 break
         return [settings[index] for index in sorted(settings)]
 
