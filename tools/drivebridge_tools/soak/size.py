@@ -27,6 +27,8 @@ WITH_SETS = 420  # a Bonfiglioli setting to model further ones on
 FIRST_ADDED = 700
 MOST_EXCESS = 1.3  # of time and work, over what is in proportion
 MOST_PEAK_GROWTH_BYTES = 48_000
+RECORDING = "Polling and recording each saved drive"
+TAPE_BYTES = 1500  # Each recorded drive has to keep its last polls, on top of that growth.
 RECORDED_SECONDS = 35  # By then the recorder is full.
 USUAL_PROFILE_ROWS, USUAL_CHANGES = 200, 6
 
@@ -66,7 +68,7 @@ def drives(flash: Path, count: int) -> Costs:
                 bridge.ok("status", drive=f"drive {number}")
         for number, drive in enumerate(devices):
             bridge.ok("add", name=f"drive {number}", family=drive.family, address=drive.address, record=True)
-        with _measured(bridge, costs, "Polling and recording each saved drive", lambda: count):
+        with _measured(bridge, costs, RECORDING, lambda: count):
             bridge.wait(RECORDED_SECONDS)
     return costs
 
@@ -132,7 +134,8 @@ def compare(usual: Costs, large: Costs, report: Report) -> None:
         growth = (f"{factor:.1f}×" for factor in (size, seconds, work))
         report.row(name, f"{small.size:,} → {big.size:,}", *growth, f"{small.peak // 1000} → {big.peak // 1000}")
         report.require(max(seconds, work) <= MOST_EXCESS * size, f"{name}: the time grows faster than the size")
-        report.require(peak <= MOST_PEAK_GROWTH_BYTES, f"{name}: the heap grows by {peak} bytes")
+        tapes = TAPE_BYTES * (big.size - small.size) * (name == RECORDING)
+        report.require(peak <= MOST_PEAK_GROWTH_BYTES + tapes, f"{name}: the heap grows by {peak} bytes")
 
 
 def run(share: float, seed: int) -> Report:
