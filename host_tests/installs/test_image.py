@@ -16,7 +16,7 @@ from drivebridge_tools.errors import UserError
 from drivebridge_tools.install import boards, image, sources
 from drivebridge_tools.install.image import formats, recipe, workshop
 from drivebridge_tools.install.image.condensing import Condensed
-from drivebridge_tools.install.image.import_order import dotted
+from drivebridge_tools.install.image.import_order import dotted, long_job_steps
 from drivebridge_tools.install.image.named_numbers import without_named_numbers
 from drivebridge_tools.install.image.packing import packed_tables
 from drivebridge_tools.install.pins import Pins
@@ -117,20 +117,24 @@ def frozen(board, firmware):
         return recipe.modules(library, formats.Label(board, firmware, Pins(0, 1, 2)), firmware == "RPI_PICO")
 
 
-def function_lines(source):
-    functions = [
-        node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef)
-    ]
-    return [(function.lineno, function.body[-1].lineno) for function in functions if len(function.body) > 1]
-
-
 def test_freezing_moves_no_line_and_includes_the_page_only_with_the_server():
-    modules = frozen("pico_w", "RPI_PICO_W")
+    modules = frozen("m5_atom", "M5STACK_ATOM")
     for name, path in sources.sources(True, "image").items():
         if name.endswith(".py"):
-            assert function_lines(modules[name]) == function_lines(path.read_bytes()), name
+            assert modules[name].count(b"\n") == path.read_bytes().count(b"\n")
     assert modules["drivebridge_edges/packed_page.py"].startswith(b"GZIP = b'\\x1f\\x8b")
     assert not [name for name in frozen("pico", "RPI_PICO") if "page" in name or "/web" in name]
+
+
+def test_no_step_of_a_long_jobs_loading_imports_a_second_module():
+    steps = long_job_steps(frozen("pico_w", "RPI_PICO_W"))
+    assert {"commands.backups", "jobs.backups.restore", "jobs.profiles.makers.reading", "jobs.finding.scan"} < set(
+        steps
+    )
+    assert not [name for name in steps if "motion" in name or name.startswith(("bus", "drives.interface"))]
+    for name, needed in steps.items():
+        assert needed[-1] == name
+        assert all(set(steps[step]) <= set(needed[: place + 1]) for place, step in enumerate(needed))
 
 
 def lacking(nodes, package, present):
@@ -166,7 +170,7 @@ def switched_off(target):
 )
 def test_every_module_that_the_firmware_imports_is_in_the_image(board, firmware):
     target, modules = boards.FIRMWARES[firmware], frozen(board, firmware)
-    manifest = recipe.manifest(target, Path("modules"), False, image.Additions())
+    manifest = recipe.manifest(target, Path("modules"), image.Additions())
     present = set(map(dotted, modules))
     present |= set(re.findall(r'(?:require\("|extmod/)(\w+)"', manifest)) | {"_phrases"}
     present |= (BUILT_IN | (BUILT_IN_WITH_RADIO if target.radio else set())) - switched_off(target)

@@ -97,7 +97,7 @@ def build(
 
     setup = f"{name}-{_fingerprint(tree, sorted(folder.items()))}"
     work = CACHE / "builds" / setup
-    manifest = recipe.manifest(target, work / "modules", tight, additions)
+    manifest = recipe.manifest(target, work / "modules", additions)
     tools = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     result = CACHE / "images" / _fingerprint(setup, sorted(contents.items()), extra, tools, manifest, additions)
     path = result / ("firmware.uf2" if target.port == "rp2" else "firmware.bin")

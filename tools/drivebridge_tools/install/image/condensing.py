@@ -1,4 +1,4 @@
-"""Rewrites the modules of an image to take less flash. They mean the same, and each statement stays in its line.
+"""Rewrites the modules of an image to take less flash. They mean the same, but lose their line numbers.
 
 A sentence in a function is packed like a table's line, and `_sentence` in unpack.c unpacks it each time it is needed.
 """
@@ -69,17 +69,6 @@ class _SentenceWriter(ast.NodeTransformer):
         return ast.Call(ast.Attribute(template, "format"), [self.visit(value) for value in values], [])
 
 
-def _in_its_lines(tree: ast.Module) -> bytes:
-    text = ast.unparse(tree)
-    statements = ([node for node in ast.walk(each) if isinstance(node, ast.stmt)] for each in (ast.parse(text), tree))
-    wanted = {new.lineno: old.lineno for new, old in zip(*statements, strict=True)}
-    lines: list[str] = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if line:  # Only a docstring could miss an empty line, and the compiler drops it.
-            lines += [*[""] * (wanted.get(number, 0) - 1 - len(lines)), line]
-    return "\n".join([*lines, ""]).encode()
-
-
 class Condensed:
     """`sentences` have to be packed first. `modules` then gives the sources, which say where each one starts."""
 
@@ -95,4 +84,4 @@ class Condensed:
         for places, start in zip(self._places.values(), starts, strict=True):
             for place in places:
                 place.value = start
-        return {path: _in_its_lines(tree) for path, tree in self._trees.items()}
+        return {path: ast.unparse(tree).encode() for path, tree in self._trees.items()}

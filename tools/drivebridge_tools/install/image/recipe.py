@@ -120,12 +120,12 @@ def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dic
     return files
 
 
-def manifest(target: Firmware, folder: Path, tight: bool, additions: Additions) -> str:
+def manifest(target: Firmware, folder: Path, additions: Additions) -> str:
     """Level 2 drops assertions, as the files install does, and level 3 line numbers too."""
     return (
         f"freeze({_PORT_MODULES[target.port]})\n"
         'include("$(MPY_DIR)/extmod/asyncio")\n'
-        f"freeze({str(folder)!r}, opt={3 if tight else 2})\n"
+        f"freeze({str(folder)!r}, opt={3 if target.chip == SHORT_OF_FLASH else 2})\n"
         + 'require("ntptime")\n' * target.radio
         + f"{additions.manifest}\n"
     )
