@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from ..context import Context, Request
     from ..drives.interface.drive import Drive
-    from ..jobs.changes.record import Change
+    from ..jobs.changes.entries import Change
 
 
 def open_changes(bridge: "Context", drive: "Drive") -> "list[Change]":

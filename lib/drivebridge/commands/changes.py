@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Request
-    from ..jobs.changes.record import Change
+    from ..jobs.changes.entries import Change
 
 COULD_START = "With a start signal on its own controls, the motor then starts at once."
 REPEAT = 'Repeat with "confirm": true.'

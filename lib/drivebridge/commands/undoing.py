@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
     from ..context import Request
     from ..drives.tables.catalog import Raw
+    from ..jobs.changes.entries import Change
     from ..jobs.changes.history import History
-    from ..jobs.changes.record import Change
 
 
 def followers(history: "History", change: "Change") -> "list[Change]":

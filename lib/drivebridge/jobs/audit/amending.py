@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ...drives.interface.drive import Drive
     from ...drives.tables.catalog import Raw, Row
     from ..backups.settings_reader import Work
-    from ..changes.record import Change
+    from ..changes.entries import Change
     from .references import Reference
 
 HEADER_LINES = 32

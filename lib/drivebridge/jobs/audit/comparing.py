@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from ...drives.tables.catalog import Raw
     from ..backups.pairs import Pair
     from ..backups.settings_reader import Reader
-    from ..changes.record import Change
+    from ..changes.entries import Change
     from .references import Reference
 
 MOST_SINGLE = 24  # More differences than this are reported as one, as they would push all else out of the record.

@@ -8,7 +8,10 @@ if TYPE_CHECKING:
 
     from ...drives.interface.drive import Drive
     from ...drives.tables.catalog import Raw, Row
-    from .record import Change
+
+    # It has `change`, `drive`, `family`, `address`, `index`, and raw values as `from` and `to`. The rest is optional,
+    # and docs/contributing/record.md lists it.
+    Change = dict[str, Any]
 
 OPTIONS = ("set", "node", "table", "type")  # These say which value an index means.
 _PASSED_ON = ("change", "drive", "fix", "undone", "undoes", "unsure", "restore", "with")

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ...context import Context
     from ...drives.interface.drive import Drive
     from ...drives.tables.catalog import Raw, Row
-    from .record import Change
+    from .entries import Change
 
 DATA_SETS = (1, 2, 3, 4)
 

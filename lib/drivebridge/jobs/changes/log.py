@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ...drives.interface.drive import Drive
     from ...drives.tables.catalog import Raw, Row
     from ..writing.side_effects import Dragged
-    from .record import Change
+    from .entries import Change
 
 MAX_RESTORED = 16  # Of a longer restore the record names just the files.
 

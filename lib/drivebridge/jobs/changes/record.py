@@ -16,10 +16,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ...context import Context
-
-    # It has `change`, `drive`, `family`, `address`, `index`, and raw values as `from` and `to`. The rest is optional,
-    # and docs/contributing/record.md lists it.
-    Change = dict[str, Any]
+    from .entries import Change
 
 FILE = "changes.jsonl"
 FORMAT = 2

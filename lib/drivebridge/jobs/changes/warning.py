@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ...context import Context
     from ...drives.interface.drive import Drive
     from ...drives.loan_notes import Loan
-    from .record import Change
+    from .entries import Change
 
 FORGET = "If that is settled, or the drive is gone, `hand-back --keep` forgets it."
 
