@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 
 import pytest
 from test_cli import PUMP, shell  # noqa: F401
@@ -9,6 +10,8 @@ from test_cli import PUMP, shell  # noqa: F401
 from drivebridge_tools import exact_json
 from drivebridge_tools.client import Client, LinkError
 from drivebridge_tools.simulator.catalogue import device
+from page_user import quick_drive
+from served import COMMAND
 
 
 @pytest.fixture
@@ -125,3 +128,13 @@ def test_two_live_drives_are_compared(shell):  # noqa: F811
     shell(f"diff pdrive:10 {PUMP}", 2)
     assert PUMP in shell.stderr and "pc-" not in shell.stderr
     assert shell.bench.ok("files")["files"] == [] and twin.eeprom_writes == 0
+
+
+def test_the_token_that_only_looks_can_back_up_and_compare_a_line(served, tmp_path, monkeypatch):
+    monkeypatch.setenv("DRIVEBRIDGE_VIEW_TOKEN", token := "a-token-that-only-looks")
+    service = served(quick_drive("pdrive:10"), quick_drive("pdrive:11"), interpreter="cpython", http=True)
+    for address in (10, 11):
+        service.ok("add", name=f"fan{address}", family="pdrive", address=address)
+    for job in ("backup", "diff"):
+        subprocess.run([*COMMAND, job, "--all", tmp_path, "--device", f"{service.url}#token={token}"], check=True)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["fan10.csv", "fan11.csv"]
