@@ -36,6 +36,7 @@ def test_outside_changes_are_marked_put_back_and_accepted(served, visit):
     expect(user.shown(".change.open")).to_have_count(3)
     assert drive.eeprom[RAMP_UP] == 2
     user.tap(re.compile("^Accept Deceleration"))
+    user.sees("1 change accepted")
     other.sees("2 outside changes to accept or put back")
     other.tap("Accept all")
     expect(user.shown(".change.open")).to_have_count(0)

@@ -130,8 +130,7 @@ function uploader() {
     }).catch((error) => fill(place, problem(error)));
   }
 
-  const onsubmit = attempt(place, async () => {
-    if (!file) return picker.click();
+  async function add() {
     const family = name.value.trim().toLowerCase();
     await work.catch(() => {});
     await refreshProfiles();
@@ -146,6 +145,13 @@ function uploader() {
     const stored = `Stored ${family}, with ${plural(result.registers, "register")}.`;
     fill(review);
     fill(place, notice("good", joined([stored, result.can.length > 0 && result.no_run], " ")), notes(result));
+  }
+
+  // A tap during an earlier try would be lost without a sign.
+  const onsubmit = attempt(place, async () => {
+    if (!file) return picker.click();
+    adder.disabled = true;
+    await add().finally(() => (adder.disabled = false));
   });
   const fields = el("div.fields", field("Profile name", name), options.map(({ element }) => element));
   const adder = el("button.plain", "Add profile");
