@@ -134,6 +134,17 @@ def test_a_drive_without_the_recorder_is_never_polled(rig):
     assert bench.line.requests == []
 
 
+def test_a_trip_during_a_long_job_outlasts_a_power_cut(rig):
+    bench, drive = recording(rig, PDRIVE)
+    bench.line.devices.append(device("bonfiglioli:3"))
+    bench.send("backup", drive="bonfiglioli:3")
+    drive.trip(a_fault("pdrive"))
+    bench.wait(15)
+    assert bench.bridge.job
+    bench.restart()
+    assert len(bench.ok("trips")["trips"]) == 1
+
+
 def test_recordings_are_bounded_and_give_way_to_a_backup(rig, monkeypatch):
     bench, drive = recording(rig, PDRIVE)
     for _ in range(MAX_TRIPS + 2):

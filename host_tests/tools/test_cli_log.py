@@ -4,6 +4,7 @@ import csv
 import gc
 import json
 from datetime import datetime, timedelta
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -160,3 +161,18 @@ def test_the_port_of_a_service_that_restarts_is_left_to_it(served):
             connection.open()
         service.start()
         assert connection.open().hello["board"] == "pc"
+
+
+def test_rows_go_into_another_file_while_a_spreadsheet_locks_the_days(shell, monkeypatch):
+    shell("log logs --seconds 3")
+    plain_open = Path.open
+
+    def locking_open(path, *args, **more):
+        if path.name == "pump-2027-03-01.csv":
+            raise PermissionError(13, "Permission denied")
+        return plain_open(path, *args, **more)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", locking_open)
+        shell("log logs --seconds 3")
+    assert pattern("pump-2027-03-01-2") == pattern() != ""

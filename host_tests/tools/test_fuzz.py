@@ -1,5 +1,6 @@
 """The fuzzer's targets, without the fuzzer: their seeds, and each kind of input that has broken one."""
 
+import pkgutil
 import subprocess
 import sys
 
@@ -9,6 +10,7 @@ from drivebridge import jsontext
 from drivebridge.protocols import Framing, modbus
 from drivebridge_edges.wifi import dns
 from drivebridge_edges.wifi.names import address_in
+from drivebridge_tools import fuzz
 from drivebridge_tools.fuzz import backups, names, web
 from drivebridge_tools.fuzz.targets import TARGETS
 
@@ -33,6 +35,12 @@ def test_a_broken_parser_is_a_finding(monkeypatch, name, owner, attribute, broke
     monkeypatch.setattr(owner, attribute, broken)
     with pytest.raises((AssertionError, IndexError)):
         TARGETS[name].check(data)
+
+
+def test_every_module_with_targets_is_run():
+    parts = {module.name for module in pkgutil.iter_modules(fuzz.__path__)} - {"engine", "__main__"}
+    for part in parts:
+        assert getattr(pkgutil.resolve_name(f"{fuzz.__name__}.{part}"), "TARGETS", {}).keys() <= TARGETS.keys(), part
 
 
 def test_an_input_can_be_replayed(tmp_path):

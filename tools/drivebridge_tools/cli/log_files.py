@@ -38,28 +38,39 @@ class DayFiles:
         self._stem = stem
         self._longest_pause = longest_pause
         self._written_at: datetime | None = None  # None until a row is written, and after one was not.
+        self._last_file = ""
 
-    def _path(self, moment: datetime, heading: bytes) -> Path:
-        """A file with other columns, or one that a spreadsheet has saved its own way, is left as it is."""
+    def _open(self, moment: datetime, heading: bytes) -> BinaryIO:
+        """A file with other columns, or one that a spreadsheet has locked or saved its own way, is left as it is."""
         for name in numbered(f"{self._stem}-{moment:%Y-%m-%d}", ".csv"):
+            path = self._folder / name
             try:
-                with (self._folder / name).open("rb") as file:
-                    if file.read(len(heading)) in (heading, b""):
-                        break
-            except FileNotFoundError:
+                file = path.open("a+b")
+            except PermissionError:
+                if not path.exists():
+                    raise
+                continue
+            file.seek(0)
+            if file.read(len(heading)) in (heading, b""):
                 break
-        return self._folder / name
+            file.close()
+        file.seek(0, os.SEEK_END)
+        return file
 
     def add(self, moment: datetime, columns: Sequence[str], values: Sequence[object], error: str) -> None:
         heading = BYTE_ORDER_MARK.encode() + _encoded("time", *columns, "error")
         before, self._written_at = self._written_at, None
         time = moment.isoformat(timespec="milliseconds")
         self._folder.mkdir(parents=True, exist_ok=True)
-        with self._path(moment, heading).open("a+b") as file:
+        with self._open(moment, heading) as file:
             if not file.tell():
                 file.write(heading)
-            elif not before or abs((moment - before).total_seconds()) > self._longest_pause:
+            elif (
+                not before
+                or file.name != self._last_file
+                or abs((moment - before).total_seconds()) > self._longest_pause
+            ):
                 _mend_end(file, len(columns) + 2)
                 file.write(_encoded(time, *[None] * len(columns), NOT_RUNNING))
             file.write(_encoded(time, *values, error))
-        self._written_at = moment
+        self._written_at, self._last_file = moment, file.name

@@ -167,7 +167,9 @@ class Store:
     async def _save_one(self) -> None:
         """A trip that cannot be written now stays in RAM."""
         bridge = self._bridge
-        if bridge.moving or bridge.job or not self._waiting():  # A backup under way has the first call on the room.
+        if bridge.moving or not self._waiting():
+            return
+        if bridge.job and self._lacks(2 * BACKUP_BYTES):  # A backup under way has the first call on the room.
             return
         async with bridge.bus.idle():
             for trip in () if bridge.moving else self._waiting()[:1]:
