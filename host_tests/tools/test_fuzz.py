@@ -99,3 +99,7 @@ def test_a_ping_does_not_count_towards_the_message_around_it(end, fits):
     start = web.client_frame(0x01, b" " * (web.MAX_MESSAGE_BYTES - 2)) + web.client_frame(0x89, b"1234567")
     output, submitted = web.converse(web.LOGIN + start + web.client_frame(0x80, end))
     assert (len(submitted), output[-2:]) == ((1, b"\x03\xe8") if fits else (0, b"\x03\xf1"))
+
+
+def test_a_cell_of_control_characters_is_an_empty_one():
+    assert TARGETS["profile"].check(b"address,name,type,remarks\n5,Output,\x01\x02,None\n")

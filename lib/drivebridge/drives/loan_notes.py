@@ -11,7 +11,6 @@ if TYPE_CHECKING:
 
     from ..bus import Bus
     from ..storage import Storage
-    from .units import Identity
 
 FILE = "loans.json"
 FORMAT = 2
@@ -30,7 +29,7 @@ class Loan:
     def __init__(
         self,
         line: "dict[str, Any]",
-        identity: "Identity",
+        identity: "dict[str, Any]",
         settings: list[list[int]],
         words: list[int],
         for_run: bool = True,

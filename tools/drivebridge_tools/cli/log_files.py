@@ -62,14 +62,11 @@ class DayFiles:
         before, self._written_at = self._written_at, None
         time = moment.isoformat(timespec="milliseconds")
         self._folder.mkdir(parents=True, exist_ok=True)
+        has_paused = not before or abs((moment - before).total_seconds()) > self._longest_pause
         with self._open(moment, heading) as file:
             if not file.tell():
                 file.write(heading)
-            elif (
-                not before
-                or file.name != self._last_file
-                or abs((moment - before).total_seconds()) > self._longest_pause
-            ):
+            elif has_paused or file.name != self._last_file:
                 _mend_end(file, len(columns) + 2)
                 file.write(_encoded(time, *[None] * len(columns), NOT_RUNNING))
             file.write(_encoded(time, *values, error))

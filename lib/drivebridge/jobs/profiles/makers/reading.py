@@ -202,7 +202,7 @@ class MakersReading(Reading):
         found, prose = {}, []
         for column, cell in zip(self._columns, cells):
             role = headings.role(column)
-            if cell in ("", "-"):
+            if plain(cell[:LONGEST_PROSE]) in ("", "-"):
                 continue
             if self._roles.get(role) is column:
                 found[role] = scales.factor_first(plain(cell)) if role in ("unit", "scale", "divisor") else plain(cell)
