@@ -2,6 +2,7 @@
 
 import asyncio
 
+from drivebridge.commands.preloading import Preloading
 from drivebridge.loading import forget, load
 
 from .long_job_steps import STEPS  # type: ignore[import-untyped]  # The image's build writes it.
@@ -23,6 +24,7 @@ class LongJobs:
         self._loaded: list[str] = []
         self._ended_at: int | None = None
         bridge.handler_of = self._handler_of
+        bridge.shared(Preloading).left_out = STEPS
 
     def _handler_of(self, command: "Command") -> "Handler":
         handler = None if command.module in STEPS else command.handler()

@@ -17,7 +17,7 @@ from drivebridge_tools.install import boards, image, sources
 from drivebridge_tools.install.image import formats, recipe, workshop
 from drivebridge_tools.install.image.condensing import Condensed
 from drivebridge_tools.install.image.import_order import dotted, long_job_steps
-from drivebridge_tools.install.image.named_numbers import without_named_numbers
+from drivebridge_tools.install.image.named_constants import without_named_constants
 from drivebridge_tools.install.image.packing import packed_tables
 from drivebridge_tools.install.pins import Pins
 
@@ -131,7 +131,7 @@ def test_no_step_of_a_long_jobs_loading_imports_a_second_module():
     assert {"commands.backups", "jobs.backups.restore", "jobs.profiles.makers.reading", "jobs.finding.scan"} < set(
         steps
     )
-    assert not [name for name in steps if "motion" in name or name.startswith(("bus", "drives.interface"))]
+    assert not [name for name in steps if "motion" in name or name.startswith(("bus", "drives.interface.control"))]
     for name, needed in steps.items():
         assert needed[-1] == name
         assert all(set(steps[step]) <= set(needed[: place + 1]) for place, step in enumerate(needed))
@@ -192,9 +192,10 @@ def test_no_switch_can_clash_with_one_of_the_port(tmp_path):
     assert b"pico_cyw43_driver/include" in folder[recipe.USER_MODULE]
 
 
-def test_a_condensed_program_has_no_named_numbers_or_sentences_and_says_the_same(tmp_path, monkeypatch):
+def test_a_condensed_program_has_no_named_constants_or_sentences_and_says_the_same(tmp_path, monkeypatch):
     program = {
         "tiny/__init__.py": b"LOW, HIGH = -3, 0x10\nSPAN = HIGH - LOW\nASKED = 7\nTWICE = 1\nTWICE += 1\nLATE = 4",
+        "tiny/words.py": b"MODES = ('a', b'\\n', (1,))\nUNIT = 'Hz'\ndef say():\n    return MODES, f'5{UNIT}'",
         "tiny/use.py": b"""
 import tiny
 from . import (LOW,
@@ -206,15 +207,16 @@ def say(name, HIGH=5):
     return [*numbers, "A plain sentence.", f"{{{name!r}}} is {SPAN:0{-LOW}d} wide, " "and {not} more."]
 """,
     }
-    plain = without_named_numbers(program)
+    plain = without_named_constants(program)
     assert [source.count(b"\n") for source in plain.values()] == [source.count(b"\n") for source in program.values()]
     condensed = Condensed(plain)
     modules = condensed.modules(list(range(len(condensed.sentences))))
     assert condensed.sentences == ["A plain sentence.", "{{{!r}}} is {:0{}d} wide, and {{not}} more."]
-    assert not re.search(rb"SPAN|plain", b"".join(modules.values()))
+    assert not re.search(rb"SPAN|MODES|plain", b"".join(modules.values()))
     workshop.mirror(modules, tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr("builtins._sentence", condensed.sentences.__getitem__, raising=False)
+    assert import_module("tiny.words").say() == (("a", b"\n", (1,)), "5Hz")
     numbers = [9, b"\x13", 7, 2, 5, 4, "A sentence that stays as it is."]
     assert import_module("tiny.use").say("it") == [*numbers, "A plain sentence.", "{'it'} is 019 wide, and {not} more."]
 

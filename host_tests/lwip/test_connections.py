@@ -43,7 +43,7 @@ def test_the_image_has_a_pico_ws_heap_and_connections(uf2):
         board.feed(b"import gc, socket; links = []; print('heap', gc.mem_free() + gc.mem_alloc())\r")
         board.feed(b"[links.append(socket.socket()) for _ in range(9)]\rprint('links', len(links))\r")
         board.until(lambda: any(line.startswith("links") for line in board.text))
-    assert [line for line in board.text if line.startswith(("heap", "links"))] == ["heap 205440", "links 5"]
+    assert [line for line in board.text if line.startswith(("heap", "links"))] == ["heap 213184", "links 5"]
 
 
 def test_six_phones_load_the_page_at_once(power_on):

@@ -66,7 +66,7 @@ def family_modules() -> list[str]:
     """All that `Drives.reach` and `Drive.part` can load."""
     whole = [name for name in FAMILIES if name != "modbus"] + ["profile"]
     parts = [f"drives.{name}.{part}" for name in whole for part in ("status", "control", "cloning", "traffic")]
-    return parts + ["drives.modbus.traffic", "drives.pdrive.history"]
+    return parts + ["drives.modbus", "drives.modbus.traffic", "drives.pdrive.history"]
 
 
 def no_family(name: str, known: list[str]) -> BridgeError:

@@ -6,6 +6,7 @@ from functools import cache
 from importlib.util import resolve_name
 
 from drivebridge.commands import TABLE, Command
+from drivebridge.drives.families import family_modules
 
 PACKAGE = "drivebridge."
 ALSO_LONG = ("profiles",)  # It is no job, but needs the package of one.
@@ -33,6 +34,9 @@ def long_job_steps(modules: Mapping[str, bytes]) -> dict[str, tuple[str, ...]]:
     """
     packages = {dotted(path) for path in modules if path.endswith("/__init__.py")}
     imports = {dotted(path): list(_imported(path, source)) for path, source in modules.items()}
+
+    # The monitor loads these by name, at any time.
+    imports[PACKAGE + "jobs.finding.monitor"] += [PACKAGE + name for name in family_modules() if "traffic" in name]
 
     @cache
     def needed(name: str) -> tuple[str, ...]:

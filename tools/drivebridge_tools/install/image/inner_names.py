@@ -4,7 +4,7 @@ import ast
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from .named_numbers import bound_names
+from .named_constants import bound_names
 
 
 def _named_in_calls(trees: Iterable[ast.Module]) -> set[str]:

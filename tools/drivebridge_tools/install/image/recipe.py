@@ -9,7 +9,7 @@ from ..boards import FIRMWARES, Firmware
 from .condensing import Condensed
 from .formats import Label
 from .import_order import dotted, long_job_steps
-from .named_numbers import without_named_numbers
+from .named_constants import without_named_constants
 from .packing import packed_tables
 
 TRIMMED_RP2 = Path(__file__).with_name("trimmed_rp2.h")
@@ -103,7 +103,9 @@ def _dotted_names(files: dict[str, bytes]) -> bytes:
 def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dict[str, bytes]:
     """Everything as Python source. The tables and the page become constants, which stay in flash when frozen."""
     kept = [name for name in library if not (tight and name.startswith(NO_ROOM_FOR))]
-    files = without_named_numbers({name: _without_type_imports(library[name]) for name in kept if name.endswith(".py")})
+    files = without_named_constants(
+        {name: _without_type_imports(library[name]) for name in kept if name.endswith(".py")}
+    )
     files["main.py"] = MAIN
     files[f"{sources.BOARD_MODULE}.py"] += f"LABEL = {str(label)!r}\n".encode()
     if FIRMWARES[label.firmware].port == "rp2":

@@ -1,4 +1,4 @@
-"""Writes each named number where it is used, so that it takes no place in the heap. Every line keeps its number."""
+"""Writes each named constant where it is used, so that it takes no place in the heap. Every line keeps its number."""
 
 import ast
 import contextlib
@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping
 from importlib.util import resolve_name
 from itertools import accumulate
 from typing import Any
+
+LONGEST_TUPLE = 100  # characters; each use stores it again
 
 
 def bound_names(tree: ast.AST) -> Iterator[str]:
@@ -21,12 +23,30 @@ def bound_names(tree: ast.AST) -> Iterator[str]:
                 yield other or name
 
 
-class _Numbers:
-    """Each module's whole numbers whose names are in capitals, and are bound only once, at its top level."""
+def _is_plain(value: object) -> bool:
+    """A sentence keeps its name, as condensing would unpack it into the heap at each use."""
+    if isinstance(value, tuple):
+        return len(repr(value)) <= LONGEST_TUPLE and all(map(_is_plain, value))
+    return (type(value) is int and abs(value) < 1 << 30) or (type(value) in (str, bytes) and " " not in repr(value))
+
+
+def _fixed_names(tree: ast.AST) -> set[str]:
+    """Only a number can be written into an f-string, and two equal tuples need not be the same."""
+    places = [
+        node
+        for node in ast.walk(tree)
+        if isinstance(node, ast.JoinedStr)
+        or (isinstance(node, ast.Compare) and any(isinstance(op, ast.Is | ast.IsNot) for op in node.ops))
+    ]
+    return {node.id for place in places for node in ast.walk(place) if isinstance(node, ast.Name)}
+
+
+class _Constants:
+    """Each module's plain values whose names are in capitals, and are bound only once, at its top level."""
 
     def __init__(self, trees: Mapping[str, ast.Module]) -> None:
         self._trees = trees
-        self._found: dict[str, dict[str, int]] = {}
+        self._found: dict[str, dict[str, Any]] = {}
         self.needed: set[str] = set()  # These names stay defined, as something asks a module for them.
         for path, tree in trees.items():
             for node in ast.walk(tree):
@@ -36,13 +56,14 @@ class _Numbers:
                     case ast.alias(name, other) if other or name not in self.of(path):
                         self.needed.add(name)
 
-    def of(self, path: str) -> dict[str, int]:
+    def of(self, path: str) -> dict[str, Any]:
         if path not in self._found and path in self._trees:
             values = self._found[path] = {}
-            bindings = Counter(bound_names(self._trees[path]))
+            bindings, fixed = Counter(bound_names(self._trees[path])), _fixed_names(self._trees[path])
             for statement in self._trees[path].body:
                 for name, value in self._defined(statement, path).items():
-                    if name.isupper() and bindings[name] == 1 and type(value) is int and abs(value) < 1 << 30:
+                    movable = type(value) is int or ("/" in path and name not in fixed)
+                    if name.isupper() and bindings[name] == 1 and movable and _is_plain(value):
                         values[name] = value
         return self._found.get(path, {})
 
@@ -54,12 +75,12 @@ class _Numbers:
             offered = self.of(f"{origin}.py") or self.of(f"{origin}/__init__.py")
             bound = {alias.asname or alias.name: offered.get(alias.name) for alias in statement.names}
         elif isinstance(statement, ast.Assign):
-            with contextlib.suppress(NameError):  # It depends on something other than such numbers.
+            with contextlib.suppress(NameError):  # It depends on something other than such constants.
                 exec(ast.unparse(statement), {"__builtins__": {"range": range}, **self._found[path]}, bound)
         return bound
 
 
-def _edits(node: ast.AST, values: dict[str, int], gone: set[str]) -> Iterator[tuple[ast.stmt | ast.expr, str | None]]:
+def _edits(node: ast.AST, values: dict[str, Any], gone: set[str]) -> Iterator[tuple[ast.stmt | ast.expr, str | None]]:
     """Each node that changes, with its new text. With None, the names in its text give way to their values."""
     match node:
         case ast.Assign() if (names := set(bound_names(node))) and names <= gone:
@@ -78,7 +99,7 @@ def _edits(node: ast.AST, values: dict[str, int], gone: set[str]) -> Iterator[tu
                 yield from _edits(child, values, gone)
 
 
-def _written(source: bytes, tree: ast.Module, values: dict[str, int], needed: set[str]) -> bytes:
+def _written(source: bytes, tree: ast.Module, values: dict[str, Any], needed: set[str]) -> bytes:
     starts = [0, 0, *accumulate(map(len, source.splitlines(keepends=True)))]
     edits = _edits(tree, values, values.keys() - needed)
     for node, text in sorted(edits, key=lambda edit: (edit[0].lineno, edit[0].col_offset), reverse=True):
@@ -87,14 +108,14 @@ def _written(source: bytes, tree: ast.Module, values: dict[str, int], needed: se
         old = source[start:end].decode()
         if text is None:
             used = "|".join(part.id for part in ast.walk(node) if isinstance(part, ast.Name) and part.id in values)
-            new = re.sub(rf"(?<![\w.])({used})\b", lambda name: f"({values[name[0]]})", old)
+            new = re.sub(rf"(?<![\w.])({used})\b", lambda name: f"({values[name[0]]!r})", old)
         else:
             new = text + "\n" * old.count("\n")
         source = source[:start] + new.encode() + source[end:]
     return source
 
 
-def without_named_numbers(modules: Mapping[str, bytes]) -> dict[str, bytes]:
+def without_named_constants(modules: Mapping[str, bytes]) -> dict[str, bytes]:
     trees = {path: ast.parse(source) for path, source in modules.items()}
-    numbers = _Numbers(trees)
-    return {path: _written(modules[path], tree, numbers.of(path), numbers.needed) for path, tree in trees.items()}
+    constants = _Constants(trees)
+    return {path: _written(modules[path], tree, constants.of(path), constants.needed) for path, tree in trees.items()}
