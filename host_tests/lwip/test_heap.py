@@ -19,4 +19,5 @@ def test_heap_is_left_with_the_page_mqtt_and_modbus_tcp_in_use(power_on, drive):
         for job in (errands.search, errands.jog, errands.report, errands.restore_ramp):
             job()
     assert page.shortages() == 0
-    assert board.least_heap().free >= LEAST_FREE_BYTES
+    print(heap := board.least_heap())
+    assert heap.free >= LEAST_FREE_BYTES

@@ -25,6 +25,6 @@ def test_advice_and_search_are_as_on_a_pc_and_a_change_is_reported_and_undone(bo
     while piece["next"]:
         piece = board.ok("report", drive=NAME, offset=piece["next"])
         text += piece["text"]
-    assert "<td>5 s</td><td>3 s</td>" in text
+    assert "<td class=from>5 s</td><td class=to>3 s</td>" in text
     board.ok("undo", drive=NAME, change=1, confirm=True)
     assert drive.settings() == before
