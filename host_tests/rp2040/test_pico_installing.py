@@ -24,6 +24,7 @@ from families import SAMPLES
 
 ROOT = Path(__file__).parent.parent.parent
 PUMP = {"name": "pump", "family": "movitrac31", "address": 12}
+BAUD_RATE_INDEXES = {1306, 10}  # a pDRIVE's and a Bonfiglioli's
 USERS_FILES = {"profiles/mine.csv": b"a profile", "notes.json": b"{}", "lib/mine.py": b"# the user's own"}
 LIST_FILES = """
 import os
@@ -93,6 +94,16 @@ def download(board, name):
     return content
 
 
+def changed_since(board, file):
+    """Of the indexes that the file has, those with another value in new.csv."""
+    changed, offset = set(), 0
+    while offset is not None:
+        page = board.ok("diff", file=file, other="new.csv", offset=offset)
+        changed |= {row["index"] for row in page["differences"] if row["file"] is not None}
+        offset = page["next"]
+    return changed
+
+
 def test_the_image_alone_is_a_whole_bridge(boot):
     board = boot(device("movitrac31:12"))
     assert board.ok("hello")["install"] == "image"
@@ -116,20 +127,20 @@ def test_flash_takes_the_small_install_to_the_image_and_each_family_works_with_w
     for sample, drive in zip(SAMPLES, drives, strict=True):
         name, file = f"my_{sample.family}", f"{sample.family}.csv"
         assert board.ok("read", drive=name, param=sample.setting)["value"] != sample.value
-        assert (
-            board.ok("write", drive=name, param=sample.setting, value=sample.value, confirm=True)["raw"] == sample.raw
-        )
         board.ok("run", drive=name, percent=20, hold_ms=3000)
         board.until(lambda drive=drive: drive.motor.speed)
         board.ok("stop")
-        board.until(lambda drive=drive: not drive.motor.speed)
-        before = drive.settings()
+        board.until(lambda: board.named("stopped"))
+        board.wait(2)
+        board.events.clear()
+        # A higher rate spares the emulator minutes of each backup.
         board.ok("add", name=name, family=drive.family, address=drive.address, baud=hasten(drive).line_settings[0])
-        rate = {key[0] if isinstance(key, tuple) else key for key, _ in drive.settings().items() - before.items()}
+        assert (
+            board.ok("write", drive=name, param=sample.setting, value=sample.value, confirm=True)["raw"] == sample.raw
+        )
         board.patience = 400
         board.ok("backup", drive=name, file="new.csv")
-        differences = board.ok("diff", file=file, other="new.csv")["differences"]
-        assert {row["index"] for row in differences} - rate == {sample.index}
+        assert changed_since(board, file) - BAUD_RATE_INDEXES == {sample.index}
         board.ok("files", action="delete", file="new.csv")
 
 

@@ -10,8 +10,8 @@ from ..simulator.rig import Message
 from .transfer import Asking, download, upload, upload_profile
 from .truth import name_of
 
-# The number of a ramp in each family's table.
-RAMPS = {"movitrac31": "P120", "movidrive": "P130", "pdrive": "C2.05", "bonfiglioli": "420", "altivar12": "ACC"}
+# The number of a ramp in each family's table. A Bonfiglioli's ramps have no known scale, so it gets another setting.
+RAMPS = {"movitrac31": "P120", "movidrive": "P130", "pdrive": "C2.05", "bonfiglioli": "549", "altivar12": "ACC"}
 PROFILE = "own"
 POLL_SECONDS = 3  # In this time the poller has looked at every saved drive.
 RESET_AFTER_SECONDS = 16  # A Bonfiglioli takes no reset sooner.
