@@ -95,7 +95,10 @@ class Site(Plant):
 
     def _judge_event(self, event):
         super()._judge_event(event)
-        if event["event"] == "stop_failed" and (unit := self._unit_named(event["drive"])):
+        if event["event"] != "stop_failed":
+            return
+        named = self._unit_named(event["drive"])
+        for unit in [named] if named else self.units:  # A name that has just moved may mean either.
             unit.stop_failed = True
             if not unit.kind.timeout:  # Frames to any drive feed a Delta, so the whole line falls silent.
                 self._trouble(self._delta_silence(unit))
