@@ -44,7 +44,7 @@ def _contents(bridge: Stepped) -> tuple[object, ...]:
         files,
         trips,
         profile,
-        bridge.ok("changes", drive=DRIVE),
+        bridge.ok("changes", drive=DRIVE)["changes"],  # Its notes say whether the drive answers.
         bridge.ok("favourites", drive=DRIVE),
     )
 
