@@ -142,6 +142,14 @@ def test_a_timeout_that_a_jog_has_armed_is_fed_afterwards(rig, name):
     jog(bench, name)
 
 
+def test_a_timeout_that_leads_to_a_fallback_speed_is_fed_too(rig):
+    drive = device("altivar12:2")
+    drive.store(7010, 4)
+    bench = rig(drive)
+    jog(bench, "altivar12:2")
+    assert frames_in(bench, 30) >= 9 and bench.ok("unplug")["timeouts"]
+
+
 def test_reading_a_movidrive_arms_nothing_and_is_followed_by_nothing(rig):
     bench = rig(timed(MOVIDRIVE))
     bench.ok("status", drive=MOVIDRIVE.name)

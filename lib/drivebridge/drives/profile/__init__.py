@@ -71,9 +71,9 @@ class ProfileDrive(Registers):
     async def read_timeout_ms(self) -> int:
         rules, look = self.rules, self.look()
         raw = await look.raw(self.timeout_index)
-        for keyword in ("timeout enable", "timeout reaction") if raw else ():
-            if rules.has(keyword) and not await look.holds(rules.one(keyword)):
-                return 0
+        # The reaction is not asked. One that is no stop may be a fallback speed, which starts the motor.
+        if raw and rules.has("timeout enable") and not await look.holds(rules.one("timeout enable")):
+            return 0
         return rules.timeout_ms(raw)
 
     async def feed_watchdog(self) -> None:
