@@ -83,6 +83,20 @@ def test_a_scan_trips_none_of_the_drives_that_it_has_yet_to_find(rig, addresses,
     assert not any(drive.fault for drive in drives) and not bench.line.violations
 
 
+@pytest.mark.parametrize("addresses", [(200,), (20, 130, 240)])
+@pytest.mark.parametrize("after", [0, 0.5, 4])
+def test_a_scan_that_is_cancelled_trips_none_either(rig, addresses, after):
+    drives = [timed(PDRIVE, address=address) for address in addresses]
+    bench = rig(*drives)
+    job = bench.send("scan")
+    bench.until(lambda: any(frame[0] == 248 for frame in bench.line.requests))
+    bench.wait(after)
+    bench.ok("cancel", job=job)
+    assert bench.reply(job, 15)["error"]["code"] == "cancelled"
+    bench.wait(10)
+    assert not any(drive.fault for drive in drives)
+
+
 @armed_by_reads
 @pytest.mark.parametrize("phase", range(6))
 def test_it_outlasts_a_gap_of_half_its_timeout(rig, sample, phase):

@@ -74,6 +74,7 @@ class Scan:
         self._unexplained = 0
         self._roused: Drive | None = None  # This universal address has armed the timeouts of drives not yet found.
         self._fed_at = 0
+        self._owes_finding = False  # A cancel waits meanwhile, as only a drive that has been found is fed.
         self._done = self._total = 0
         self._told_at = self.bus.clock.ticks_ms()
         self._step: Step = ("", "", 0, "")
@@ -148,6 +149,7 @@ class Scan:
             else:
                 await self._sweep()
                 self._roused = None
+            self._owes_finding = self._roused is not None
             place += 1
 
     def _prepare(self) -> None:
@@ -178,7 +180,8 @@ class Scan:
             self.notes.append(text)
 
     def _guard(self) -> None:
-        self.request.check()
+        if not self._owes_finding:
+            self.request.check()
         self.drives.require_standstill("scan")
 
     async def _listen(self, duration_ms: int, meanwhile: "Callable[[], object] | None" = None) -> int:
@@ -358,6 +361,8 @@ class Scan:
         drive.link.timeout_ms, drive.link.counters, drive.link.probing = self._full_wait_ms(), self._probed, True
         strays = self._strays()
         own: Any = None
+        self._guard()
+        self._owes_finding = drive.watchdog_hears_reads
         try:
             own = await drive.optional(drive.address_index)
         except BridgeError as error:
