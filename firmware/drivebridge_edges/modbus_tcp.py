@@ -94,7 +94,7 @@ class Server:
                 connection.task = asyncio.create_task(self._attend(connection))
                 await asyncio.sleep(0)  # By then it is on the list.
                 self._make_room()
-            except (OSError, MemoryError):
+            except Exception:  # A tuple of OSError and MemoryError would itself need heap.
                 await self._clock.sleep_ms(STEP_MS)
 
     async def _attend(self, connection: Connection) -> None:
@@ -105,8 +105,10 @@ class Server:
             has_left = not connection.ended
         except OSError:
             has_left = True
-        except (Exception, asyncio.CancelledError):
-            pass  # It does not speak Modbus TCP, or was dropped.
+        except asyncio.CancelledError:
+            pass  # It was dropped.
+        except Exception:
+            pass  # It does not speak Modbus TCP, or the heap has run out.
         finally:
             if connection in self.connections:
                 self.connections.remove(connection)

@@ -52,7 +52,7 @@ class PassingFiles:
             try:
                 if not (bridge.moving or bridge.job):
                     await self._sweep()
-            except (OSError, MemoryError):
+            except Exception:  # A tuple of OSError and MemoryError would itself need heap.
                 pass  # The next sweep makes up for it.
 
     async def _sweep(self) -> None:

@@ -1,6 +1,7 @@
 """The web server: each connection's one request, and the routes."""
 
 import asyncio
+import gc
 import io
 
 from microdot import Microdot, Request, Response
@@ -89,14 +90,18 @@ class Server(Gate):
 
     async def take_connections(self, listener: "Any") -> None:
         """Those for which there is no room yet wait in the network stack, and none is turned away unread."""
+        has_failed = False
         while True:
             try:
-                while self.is_full():
+                while has_failed or self.is_full():
+                    has_failed = False
                     await self.bridge.clock.sleep_ms(ACCEPT_POLL_MS)
                 asyncio.create_task(self.accept(*await sockets.accept(listener)))
                 await asyncio.sleep(0)  # by then it is on the list
-            except (OSError, MemoryError):
-                await self.bridge.clock.sleep_ms(ACCEPT_POLL_MS)
+            except Exception:  # A tuple of OSError and MemoryError would itself need heap.
+                has_failed = True
+                gc.collect()
+                await asyncio.sleep(0)  # Unlike the clock's pause, this needs no heap.
 
     async def accept(self, reader: "Any", writer: "Any") -> None:
         try:
@@ -110,8 +115,10 @@ class Server(Gate):
             radio = self.bridge.radio
             connection.on_access_point = bool(radio and radio.is_guest(connection.dotted_address()))
             await self._converse(connection)
-        except (Exception, asyncio.CancelledError):
-            pass  # the peer has gone, or was dropped
+        except asyncio.CancelledError:
+            pass  # It was dropped.
+        except Exception:
+            pass  # The peer has gone, or the heap has run out.
         finally:
             if connection in self.connections:
                 self.connections.remove(connection)

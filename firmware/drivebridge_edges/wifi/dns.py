@@ -50,7 +50,7 @@ class Responder:
                 query, sender = self.socket.recvfrom(MAX_QUERY_BYTES)
                 if answer := reply(query, self._address):
                     self.socket.sendto(answer, sender)
-            except (OSError, MemoryError):
+            except Exception:  # A tuple of OSError and MemoryError would itself need heap.
                 return
 
     async def run(self) -> None:
