@@ -13,6 +13,7 @@ from page_user import quick_drive
 pytest_plugins = ["page_user"]
 
 STEP_S = 0.05
+LONGEST_JOB_S = 400  # A Bonfiglioli's backup takes this board about 215 s.
 DATA = Path(__file__).parents[1] / "data"
 BELT = 'belt "2"'
 NAMES = ("Pumpe Süd", "Hoist", BELT, "Fan")  # The release's settings have the first and the third.
@@ -68,7 +69,7 @@ def test_each_family_is_read_written_jogged_and_backed_up_with_a_releases_files(
     until = share_time(user, board)
 
     def sees(text):
-        until(lambda: re.search(text, user.page.inner_text("body")), 120)
+        until(lambda: re.search(text, user.page.inner_text("body")), LONGEST_JOB_S)
 
     until(lambda: user.page.locator("#drive-choice option").count() >= len(drives))
     for name, drive in drives.items():
