@@ -12,6 +12,7 @@ import shutil
 import socket
 import threading
 import time
+import tty
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -50,7 +51,8 @@ def quick_drive(kind):
 
 def unplug(bridge):
     """The adapter goes: the pty's other end closes, and an idle terminal takes its place in the simulator."""
-    near, _ = os.openpty()
+    near, far = os.openpty()
+    tty.setraw(far)  # Otherwise it would echo a reply that was under way.
     with bridge.paused():
         os.dup2(near, bridge.simulator._near)
     os.close(near)

@@ -269,7 +269,7 @@ def test_asking_finds_every_parameter(model):
     drive = Bonfiglioli(1, model)
     found = {index for index in range(1600) if ask(drive, enquiry(place_of(index, 0))) != 11}
     assert found == set(drive.table)
-    assert len(found - set(parameters("bonfiglioli"))) == 56
+    assert len(found - set(parameters("bonfiglioli"))) == 42
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -218,8 +218,8 @@ armStop();
 remindOfFixes();
 on("link", showLink);
 on("drives", show);
-addEventListener("hashchange", () => {
-  const token = takeToken();
+addEventListener("hashchange", ({ newURL }) => {
+  const token = takeToken() ?? tokenIn(newURL);
   if (token) connect(token);
   else show();
 });

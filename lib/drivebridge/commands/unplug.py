@@ -1,5 +1,6 @@
 """`unplug`: whether the bridge can leave this line now."""
 
+from ..drives.families import FAMILIES
 from ..drives.loan_notes import DAMAGED
 from ..exact import decimal
 from ..jobs.changes.record import Record
@@ -26,6 +27,8 @@ async def armed_timeouts(bridge: "Context") -> "list[dict[str, Any]]":
             drive, seconds = bridge.drives.reach(feeder.line), decimal(station.timeout_ms, 3)
             row = drive.known(drive.timeout_index)
             text = f"It may trip {seconds} s after the bridge has gone: its own bus timeout is armed."
+            if drive.family not in FAMILIES:
+                text += " If it is set to a fallback speed in place of a trip, its motor can start."
             advice = f"Set {row} to 0, or stay connected until the machine may stop."
             found.append(_entry(bridge.drives.name_of(feeder.line), text, advice, seconds=seconds, index=row.index))
     return found

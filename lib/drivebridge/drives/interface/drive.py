@@ -120,7 +120,8 @@ class Drive:
 
     def row(self, index: int) -> "Row":
         if not 0 <= index <= self.highest_index:
-            raise BridgeError("unknown_param", f"A `{self.family}` index is 0 to {self.highest_index}, not {index}.")
+            code = "unknown_param" if 0 <= index <= 0xFFFF else "bad_request"
+            raise BridgeError(code, f"A `{self.family}` index is 0 to {self.highest_index}, not {index}.")
         return self.catalog.by_index(index)
 
     async def prepare(self, rows: "Sequence[Row]") -> None:
