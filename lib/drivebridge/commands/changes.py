@@ -1,5 +1,6 @@
 """`changes`, `undo` and `hand_back`."""
 
+from .. import jsontext
 from ..drives import units
 from ..drives.interface.cloning import cloning_of
 from ..drives.loan_notes import DAMAGED
@@ -26,16 +27,17 @@ NOTHING = "No fix is in force, so there is nothing to hand back."
 OTHER_UNIT = "This is not the drive that was {}, so nothing was written."
 
 
-async def changes(request: "Request") -> "dict[str, Any]":
+async def changes(request: "Request") -> bytes:
     drive, offset = request.drive(), request.args.get("offset", 0)
     history = History(request.bridge, drive)
     await history.look()
     record, found, fixes = history.record, history.changes(), await fixes_in_force(history)
     page = []
     for change in found[offset : offset + request.args.get("limit", len(found))]:
-        page.append(entries.describe(drive, change))
+        shown = entries.describe(drive, change)
         if change not in fixes:
-            page[-1].pop("fix", None)
+            shown.pop("fix", None)
+        page.append(jsontext.dumps(shown).encode())
         await drive.bus.make_way()
     notes = ([not_handed_back(drive, fixes)] if fixes else []) + history.notes()
     if record.unsaved:
@@ -44,7 +46,8 @@ async def changes(request: "Request") -> "dict[str, Any]":
         notes.append(f"{FILE} is empty, damaged or in a later format. The next change keeps it as {FILE}.old.")
     end = offset + len(page)
     following = end if end < len(found) else None
-    return {"changes": page, "total": len(found), "next": following, "fixes": len(fixes), "notes": notes}
+    result = {"total": len(found), "next": following, "fixes": len(fixes), "notes": notes}
+    return jsontext.with_list(result, "changes", page)
 
 
 async def _question(history: History, changes: "list[Change]", stake: str) -> BridgeError:

@@ -82,7 +82,7 @@ def _profile_and_changes(flash: Path, times: float) -> Costs:
         with _measured(bridge, costs, "A search in it", lambda: rows):
             bridge.ok("params", family=PROFILE, search="value")
         for number in range(changes):
-            bridge.ok("write", drive="pdrive:1", param="C2.05", value=1 + number)
+            bridge.ok("write", drive="pdrive:1", param="C2.05", value=1 + number, persist=False)
         with _measured(bridge, costs, "`changes` and `report`, in changes", lambda: changes):
             offset = 0
             while offset is not None:
@@ -119,7 +119,7 @@ def _backup(flash: Path, times: float, chance: Random) -> Costs:
             bridge.ok("diff", **args)
         with _measured(bridge, costs, "The plan of a `restore`", lambda: rows):
             bridge.ok("restore", **args, unlisted=True)
-        with _measured(bridge, costs, "Download and upload, in bytes", lambda: len(data)):
+        with _measured(bridge, costs, "Download and checked upload, in rows", lambda: rows):
             data = download(bridge, "long") or b""
             upload(bridge, "copy", data)
     return costs

@@ -1,7 +1,9 @@
 """A WebSocket client for a simulated bridge, whose time passes while this client waits."""
 
+import math
 import socket
 import struct
+import time
 from contextlib import suppress
 
 from websockets.client import ClientProtocol
@@ -14,6 +16,7 @@ from ..simulator.stepped_host import TOKEN
 
 LOOPBACK = "127.0.0.1"
 GLANCE_SECONDS = 0.001
+STEP_SECONDS, DELIVERY_SECONDS = 1, 0.02
 
 
 class Visitor(Talker):
@@ -64,7 +67,12 @@ class Visitor(Talker):
 
     def _await(self, condition: Condition, timeout: float) -> object:
         self._bridge.wait(GLANCE_SECONDS)  # a sleeping bridge does not look at its sockets
-        return self._bridge._await(lambda: self._look(condition), timeout)
+        for _ in range(math.ceil(timeout / STEP_SECONDS)):
+            if self._bridge._await(lambda: self._look(condition), min(timeout, STEP_SECONDS)):
+                return True
+            # The sockets are real. Virtual time must not run out a timeout while a busy PC still holds a packet.
+            time.sleep(DELIVERY_SECONDS)
+        return self._look(condition)
 
     def leave(self, politely: bool) -> None:
         """With a closing frame, or else with a TCP reset."""

@@ -137,7 +137,7 @@ class Log:
                 self._conclude(row, outcome, persist, dragged.get(row))
         if self._history.is_identified:
             await self._look_back(any(self._may_disguise(row) for row in rows))
-        if persist or self._ahead:
+        if (persist and not self._undoes) or self._ahead:  # An undo is saved together with the mark on its change.
             await self._record.save(bool(self._ahead))
 
     def _conclude(self, row: "Row", outcome: "dict[str, Any]", persist: bool, dragged: "Dragged | None") -> None:
