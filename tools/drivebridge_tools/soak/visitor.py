@@ -1,9 +1,7 @@
 """A WebSocket client for a simulated bridge, whose time passes while this client waits."""
 
-import math
 import socket
 import struct
-import time
 from contextlib import suppress
 
 from websockets.client import ClientProtocol
@@ -16,7 +14,6 @@ from ..simulator.stepped_host import TOKEN
 
 LOOPBACK = "127.0.0.1"
 GLANCE_SECONDS = 0.001
-STEP_SECONDS, DELIVERY_SECONDS = 1, 0.02
 
 
 class Visitor(Talker):
@@ -67,12 +64,7 @@ class Visitor(Talker):
 
     def _await(self, condition: Condition, timeout: float) -> object:
         self._bridge.wait(GLANCE_SECONDS)  # a sleeping bridge does not look at its sockets
-        for _ in range(math.ceil(timeout / STEP_SECONDS)):
-            if self._bridge._await(lambda: self._look(condition), min(timeout, STEP_SECONDS)):
-                return True
-            # The sockets are real. Virtual time must not run out a timeout while a busy PC still holds a packet.
-            time.sleep(DELIVERY_SECONDS)
-        return self._look(condition)
+        return self._bridge._await(lambda: self._look(condition), timeout)
 
     def leave(self, politely: bool) -> None:
         """With a closing frame, or else with a TCP reset."""
