@@ -282,3 +282,11 @@ def test_a_fast_watch_behind_a_jog_leaves_the_recorder_its_samples():
     with PolledLine("movidrive") as line:
         line.start_polling()
         assert max(line.jog_behind_a_trend(8)) < 2
+
+
+@pytest.mark.parametrize(("name", "advice"), [("pdrive:3", "to 0"), ("altivar12:3", "set to ignore")])
+def test_unplug_gives_only_advice_that_the_drive_can_take(rig, name, advice):
+    bench = rig(timed(PDRIVE, address=3) if name == "pdrive:3" else device(name))
+    bench.ok("status", drive=name)
+    assert advice in bench.ok("unplug")["timeouts"][0]["advice"]
+    assert bench.ok("stats")["feeds"] > 0

@@ -369,7 +369,7 @@ def test_simulate_serves_a_pty(tmp_path):
 
 @pytest.mark.parametrize("micropython", [True, False])
 def test_the_demo_ends_by_itself_without_a_terminal(monkeypatch, capsys, micropython):
-    monkeypatch.setattr(bench_module, "DEMO_IDLE_SECONDS", 0.1)
+    monkeypatch.setattr(bench_module, "DEMO_IDLE_SECONDS", 0.1 if micropython else 4)  # The Altivar is fed within 4 s.
     monkeypatch.setattr(bench_module, "DEMO_JOG", (PUMP, 3, 0.1))
     monkeypatch.setattr(bench_module, "has_micropython", lambda: micropython)
     monkeypatch.setattr(signal, "signal", lambda *_: None)

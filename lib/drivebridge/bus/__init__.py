@@ -5,7 +5,7 @@ recognises a reply, `outcomes` names what came of an attempt, and `others` notic
 """
 
 from ..errors import BridgeError
-from ..link import KEEP_ALIVE, LISTEN, NORMAL, STOP, Contact
+from ..link import FEED, KEEP_ALIVE, LISTEN, NORMAL, STOP, Contact
 from .deadlines import Deadline, Deadlines
 from .others import OtherMasters
 from .outcomes import ANSWERED, DISTURBED, GARBAGE, JAMMED, MISMATCH, NOTHING_CAME, PORT_FAILED, LineError, sentence
@@ -254,6 +254,8 @@ class Bus:
         wire.protocol, wire.pause_us = link.peer[0], exchange.pause_us or link.gap_us
         self._framing = exchange.framing
         self._count(link, "requests")
+        if link.priority == FEED:
+            self.counters["feeds"] = self.counters.get("feeds", 0) + 1
         if link.contact:
             link.contact.sent_at = self.clock.ticks_ms()
         if self.tap:

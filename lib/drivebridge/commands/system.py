@@ -73,7 +73,7 @@ async def help(request: "Request") -> "dict[str, Any]":
 
 async def stats(request: "Request") -> "dict[str, Any]":
     bus = request.bridge.bus
-    result: dict[str, Any] = {"scan_misses": 0}
+    result: dict[str, Any] = {"scan_misses": 0, "feeds": 0}
     if "drive" in request.args:
         drive = request.drive()
         try:

@@ -2,21 +2,32 @@
 
 from ..drives.families import FAMILIES
 from ..drives.loan_notes import DAMAGED
+from ..errors import BridgeError
 from ..exact import decimal
 from ..jobs.changes.record import Record
 from ..jobs.changes.warning import FORGET
 from ..jobs.live.feeding import Feeding
 from ..jobs.motion.upkeep import Upkeep
+from ..jobs.writing import values
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Context, Request
+    from ..drives.tables.catalog import Row
 
 
 def _entry(drive: str, text: str, advice: str, **more: "Any") -> "dict[str, Any]":
     return dict(more, drive=drive, text=text, advice=advice)
+
+
+def _way_out(timeout: "Row") -> str:
+    try:
+        values.check(timeout, 0)
+    except BridgeError:
+        return f"See that the drive is set to ignore {timeout}"
+    return f"Set {timeout} to 0"
 
 
 async def armed_timeouts(bridge: "Context") -> "list[dict[str, Any]]":
@@ -29,7 +40,7 @@ async def armed_timeouts(bridge: "Context") -> "list[dict[str, Any]]":
             text = f"It may trip {seconds} s after the bridge has gone: its own bus timeout is armed."
             if drive.family not in FAMILIES:
                 text += " If it is set to a fallback speed in place of a trip, its motor can start."
-            advice = f"Set {row} to 0, or stay connected until the machine may stop."
+            advice = f"{_way_out(row)}, or stay connected until the machine may stop."
             found.append(_entry(bridge.drives.name_of(feeder.line), text, advice, seconds=seconds, index=row.index))
     return found
 

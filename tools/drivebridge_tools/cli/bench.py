@@ -142,6 +142,12 @@ def _if_free(address: str) -> str:
     return address
 
 
+def _uses(client: Client) -> int:
+    """Feeding a bus timeout goes on when nobody is there."""
+    counters = client.request("stats")
+    return int(counters["requests"] - counters["feeds"])
+
+
 def _save_drives(client: Client, line: Line, first: str) -> None:
     """The page opens with the drive that was saved first."""
     taken: list[int] = []
@@ -187,9 +193,9 @@ def demo(
         idle = f"With no terminal, the demo ends after {DEMO_IDLE_SECONDS} s in which nobody uses a drive."
         with contextlib.suppress(KeyboardInterrupt):
             print(idle if unattended else "Ctrl-C ends the demo.", flush=True)
-            exchanges = None
-            while exchanges != line.exchanges:
-                exchanges = line.exchanges
+            before = None
+            while before != (uses := _uses(client)):
+                before = uses
                 for _ in client.events(DEMO_IDLE_SECONDS if unattended else seconds):
                     pass  # reading is how a bridge that has ended is noticed
                 if not unattended:
