@@ -24,6 +24,7 @@ COMMANDS = 100_000
 RECONNECTS = 2_000
 LOOKS = 40  # at the heap
 QUARTERS = 4
+STOP_SECONDS = 600  # The bridge gives up a stop after this time.
 MOST_LOST_BYTES = 2048  # from the second quarter to the last; caches with a limit still fill in the first
 LEAST_BLOCK_KEPT = 0.5  # of the largest free block, whose size varies from look to look
 FAULT_RATE = 0.02
@@ -133,7 +134,15 @@ class User:
     def _save(self) -> None:
         name = f"d{self._chance.getrandbits(30)}"
         self.talker.ask("add", name=name, family="pdrive", address=7)
-        self.talker.ask("remove", name=name)
+        self._remove(name)
+
+    def _remove(self, name: str) -> None:
+        """That is refused while a motor stops, and drives that stayed would fill the heap."""
+        for _ in range(STOP_SECONDS):
+            if self.talker.ask("remove", name=name).get("error", {}).get("code") != "busy":
+                return
+            self.talker.wait(1)
+        self._report.broken.append(f"{name} could not be removed")
 
     def _transfer(self) -> None:
         upload(self.talker, "small", SMALL_FILE)
@@ -153,7 +162,7 @@ class User:
         self._errands.trip()
         self._exchange("write", True)
         self._errands.jog()
-        self.talker.ask("remove", name=name)
+        self._remove(name)
 
     def _abandon_upload(self) -> None:
         self.talker.ask("files", action="put", file="half", data="AAAA")
