@@ -15,7 +15,7 @@ OWN_CAUSE_SECONDS = 1.5  # How long a drive may take to act on a terminal or a w
 UNNOTICED_SECONDS = 2  # After a dip, timeouts may keep the bridge from hearing the drive for this long.
 SWAP_SECONDS = 3.5
 BOOT_SECONDS = 0.7
-WARNS_OF_A_START = re.compile(r"could (re)?start|starts the motor|motor then starts")
+WARNS_OF_A_START = re.compile(r"could (re)?start|starts the motor|motor then starts|motor can start")
 CANNOT_TELL = "cannot tell"
 SERIAL_NUMBER = 19  # A pDRIVE has one.
 WIRED = ("terminal_run", "terminal_enable")
@@ -407,6 +407,11 @@ class Plant:
         self.line_sound = self.line_sound or not any(each.device.motor.driven for each in self.units)
 
     def _unplug(self, unit, seconds):
+        # A drive that its terminals enable may go to its own fallback speed. That is excused only if `unplug` warns.
+        if unit.excused and not unit.turning:
+            timeouts = self._ask("unplug", save=False)["result"]["timeouts"]
+            if any(WARNS_OF_A_START.search(entry["text"]) for entry in timeouts):
+                unit.excused_until = self.bench.now + seconds
         unit.dark, self.line_sound = True, False
         self.bench.line.devices.remove(unit.device)
         self.pass_time(seconds)

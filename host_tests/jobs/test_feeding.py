@@ -5,6 +5,8 @@ from decimal import Decimal
 import pytest
 
 from drivebridge.jobs.live.polling import Poller
+from drivebridge.protocols import NO
+from drivebridge.protocols.movitrac import RollCall
 from drivebridge_tools.bench.line import PolledLine
 from drivebridge_tools.simulator.catalogue import device
 from drivebridge_tools.simulator.modbus import ModbusDevice
@@ -71,6 +73,26 @@ def test_other_work_does_not_starve_it(rig, sample, seconds, work):
         bench.ok("watch", drive="movitrac31:20" if work == "watch" else f"{sample.family}:21", period_ms=0)
         bench.wait(15)
     assert not drive.fault and not bench.line.violations
+
+
+@armed_by_reads
+@pytest.mark.parametrize("lost", [MOVITRAC, MOVIDRIVE, PDRIVE, BONFIGLIOLI], ids=lambda sample: sample.family)
+@pytest.mark.parametrize("phase", range(4))
+def test_a_drive_that_falls_silent_in_a_jog_does_not_starve_it(rig, sample, lost, phase):
+    drive, other = timed(sample, 1), lost.commissioned(20)
+    bench = rig(drive, other)
+    bench.ok("identify", drive=sample.name)
+    bench.wait(1)
+    bench.ok("run", drive=f"{lost.family}:20", percent=20, hold_ms=3000)
+    bench.wait(0.5 + 0.09 * phase)
+    bench.line.devices.remove(other)
+    bench.wait(15)
+    assert not drive.fault and not bench.line.violations
+
+
+def test_a_roll_call_takes_only_the_reply_of_its_own_drive():
+    own, other = (MOVITRAC.device(address).hear(RollCall(address, 206).frame) for address in (2, 3))
+    assert [RollCall(2, 206).match(reply, 0) for reply in (own, other, bytes.fromhex("f3281b"))] == [8, NO, NO]
 
 
 @pytest.mark.parametrize("addresses", [(1, 4, 240), (4, 120, 240)], ids=str)

@@ -6,7 +6,7 @@ recognises a reply, `outcomes` names what came of an attempt, and `others` notic
 
 from ..errors import BridgeError
 from ..link import FEED, KEEP_ALIVE, LISTEN, NORMAL, STOP, Contact
-from .deadlines import Deadline, Deadlines
+from .deadlines import Deadline, Deadlines, expects_silence
 from .others import OtherMasters
 from .outcomes import ANSWERED, DISTURBED, GARBAGE, JAMMED, MISMATCH, NOTHING_CAME, PORT_FAILED, LineError, sentence
 from .replies import ReplySearch
@@ -26,6 +26,7 @@ PIECE_US = 50_000  # the longest pause inside a reply that has begun
 MAX_REPLY_BYTES = 600  # with echo and stray bytes
 JAMMED_US = 400_000  # A request waits this long for an idle line, and then fails.
 STOP_JAMMED_US = 50_000  # A stop waits this long, and then goes out all the same.
+GIVE_WAY_MS = 100  # A stop, a keep-alive or a feed for a silent drive lets other drives be fed for this long.
 # Each request that is due a reply counts once more: in `replies`, `timeouts` or `bad_replies`.
 COUNTERS = ("requests", "replies", "retries", "timeouts", "bad_replies", "stray_bytes")
 
@@ -57,6 +58,10 @@ class Bus:
     def other_master(self) -> str | None:
         """If another master has been heard lately: a message that names it. Only an exchange brings this up to date."""
         return self.others.describe()
+
+    def awaits_late_reply(self, link: "Link", frame: bytes | None = None) -> bool:
+        """Whether a reply may still come that could pass for one on this link. One to `frame` does not count."""
+        return bool(self._late.awaited) and self._late.could_mislead(link.peer, frame)
 
     def line_facts(self, baud: int, format: str) -> "dict[str, Any]":
         """`baud` and `format` for a result. They are left out where the bridge cannot know them."""
@@ -114,7 +119,7 @@ class Bus:
             answer = None
             try:
                 # Only a stop goes out while a late reply could mislead. It is repeated once its reply can be trusted.
-                trusted = not (self._late.awaited and self._late.could_mislead(link.peer, exchange.frame))
+                trusted = exchange.unmistakable or not self.awaits_late_reply(link, exchange.frame)
                 link.unanswered = True
                 reply = await self._attempt(link, exchange, sent_at, trusted)
                 if reply is not None and trusted:
@@ -155,7 +160,7 @@ class Bus:
 
     async def _win_line(self, link: "Link", exchange: "Exchange", is_repeat: bool) -> None:
         """Returns with the line held, idle and set up for this link."""
-        turns = self._turns
+        turns, gave_way_at = self._turns, None
         while True:
             if link.priority >= NORMAL and (self.timeout_cap_ms or turns.stop_arrived is not None):
                 await self.make_way()
@@ -164,7 +169,7 @@ class Bus:
             ready, deadline = False, None
             try:
                 if await self._await_gap(link, exchange.framing):
-                    deadline = self._deadline_in_the_way(link, exchange)
+                    deadline = self._deadline_in_the_way(link, exchange, gave_way_at)
                     ready = not deadline
                 if ready:
                     return
@@ -174,19 +179,24 @@ class Bus:
                 if not ready:
                     turns.release()
             if deadline:
+                gave_way_at = gave_way_at or self.clock.ticks_ms()
                 deadline.hurry()
                 await self.clock.sleep_ms(POLL_MS)
 
-    def _deadline_in_the_way(self, link: "Link", exchange: "Exchange") -> Deadline | None:
-        if link.priority < NORMAL or not self.deadlines.all:
+    def _deadline_in_the_way(self, link: "Link", exchange: "Exchange", gave_way_at: int | None) -> Deadline | None:
+        if not self.deadlines.all:
             return None
+        if link.priority < NORMAL:  # It is over in a moment, unless its drive has fallen silent.
+            waited_ms = self.clock.ticks_diff(self.clock.ticks_ms(), gave_way_at) if gave_way_at else 0
+            if not expects_silence(link) or waited_ms > GIVE_WAY_MS:
+                return None
         return self.deadlines.in_the_way(link, exchange, self._timeout_ms(link))
 
     def _timeout_ms(self, link: "Link") -> int:
         return min(link.timeout_ms, self.timeout_cap_ms) if self.timeout_cap_ms else link.timeout_ms
 
     def _claim(self, link: "Link", exchange: "Exchange", is_repeat: bool) -> Claim:
-        claim = Claim(self._turns, link.priority, link)
+        claim = Claim(self._turns, link.priority, None if exchange.unmistakable else link)
         # A late reply to the same frame suits a retry, a run and a probe. For a new request its value is out of date.
         if is_repeat or link.priority <= KEEP_ALIVE or link.probing:
             claim.frame = exchange.frame
@@ -271,7 +281,7 @@ class Bus:
             self._open_link = None
             return b""
         # While a late reply is awaited, whatever comes may answer an earlier attempt, and ours may come later still.
-        doubtful = link.peer in self._late.awaited
+        doubtful = link.peer in self._late.awaited and not exchange.unmistakable
         timeout_ms = self._timeout_ms(link)
         counter = "timeouts"
         try:
@@ -354,7 +364,7 @@ class Bus:
         """Close the last exchange, and send the next request if the line allows."""
         try:
             ready = self._is_ready(link) or await self._await_gap(link, then.framing)
-            ready = ready and not self._deadline_in_the_way(link, then)
+            ready = ready and not self._deadline_in_the_way(link, then, None)
         except BridgeError:
             ready = False  # It will meet that error again, in its own turn.
         if closing and ready and not self.echo:

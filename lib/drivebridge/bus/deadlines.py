@@ -1,7 +1,8 @@
-"""Drives that must get a frame within a time. No ordinary request goes out that could make one wait too long."""
+"""Drives that must get a frame within a time. No request goes out that could make one wait too long."""
 
 from ..errors import BridgeError
 from ..exact import decimal
+from ..link import NORMAL
 from .outcomes import NOTHING_CAME
 from .turns import may_be_same
 
@@ -14,6 +15,10 @@ if TYPE_CHECKING:
     from ..protocols import Exchange
 
 FEED_CHARACTERS, FEED_DELAY_MS = 20, 15  # These estimate one short exchange.
+
+
+def expects_silence(link: "Link") -> bool:
+    return link.probing or bool(link.contact and link.contact.outcome in NOTHING_CAME)
 
 
 class Deadline:
@@ -45,11 +50,10 @@ class Deadlines:
             each.queue_ms = sum([other.cost_ms for other in self.all if other.limit_ms <= each.limit_ms])
 
     def in_the_way(self, link: "Link", exchange: "Exchange", timeout_ms: int) -> Deadline | None:
-        """A deadline that has to be met before this request. Raises if even that would not leave it time enough."""
+        """A deadline that has to be met before this request. Ordinary work is refused if that would not do."""
         clock, now = self._clock, self._clock.ticks_ms()
         on_wire_us = (len(exchange.frame) + exchange.longest_reply) * link.character_us + link.restart_gap_us
         held_ms = (on_wire_us + exchange.pause_us) // 1000 + (0 if exchange.pause_us else timeout_ms)
-        expects_silence = link.probing or (link.contact and link.contact.outcome in NOTHING_CAME)
         found = None
         for deadline in self.all:
             if deadline.contact is link.contact or not deadline.is_binding:
@@ -57,7 +61,7 @@ class Deadlines:
             # After silence, a reply that may still come holds back each drive that it could be taken for.
             late_ms = link.late_ms if may_be_same(link.peer, deadline.peer) else 0
             queue_ms, limit_ms = deadline.queue_ms, deadline.limit_ms
-            if held_ms + (late_ms if expects_silence else 0) + 2 * queue_ms > limit_ms:
+            if link.priority >= NORMAL and held_ms + late_ms * expects_silence(link) + 2 * queue_ms > limit_ms:
                 raise BridgeError(
                     "busy",
                     f"The line is too slow for this: {deadline.name} needs a frame every {decimal(limit_ms, 3)} s, "

@@ -45,7 +45,7 @@ class LateReplies:
 
 
 class Claim:
-    """A place in the queue for the line. As a context manager it holds the line. Without a link it sends nothing."""
+    """A place in the queue. As a context manager it holds the line. No late reply delays one without a link."""
 
     heeds_late_replies = True
     frame: bytes | None = None  # A late reply to this frame is no reason to wait.

@@ -83,6 +83,7 @@ class Exchange:
     closing = b""  # sent after the reply
     mirrored = False  # the reply equals the request
     stops = False  # it stops a motor, so it may go out while a late reply is still possible
+    unmistakable = False  # no other request's reply can pass for its own, so it waits for no late one
 
     def match(self, data: bytes, at: int) -> int:
         """The length of a whole, valid reply to this very request at `at`; MORE if one may be starting; else NO."""

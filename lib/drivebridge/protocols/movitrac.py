@@ -118,6 +118,19 @@ class Enquiry(_Request):
         return NO if size == 8 and max(data[at + 3 : at + 11]) > 15 else rest + 1
 
 
+class RollCall(Enquiry):
+    """Asks for the index that holds the drive's address, and takes no other value. No other reply names its sender."""
+
+    unmistakable = True
+
+    def __init__(self, address: int, index: int) -> None:
+        super().__init__(address, index)
+        self._reply = seal(bytes((DATA,)) + self._index + encode_bcd(address * 100))
+
+    def match(self, data: bytes, at: int) -> int:
+        return expect(data, at, self._reply, len(self._reply))
+
+
 class Select(_Request):
     def __init__(self, address: int, index: int, data: bytes) -> None:
         if len(data) not in (4, 8):

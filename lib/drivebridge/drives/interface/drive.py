@@ -149,6 +149,10 @@ class Drive:
         """The request that `read` starts with."""
         raise NotImplementedError
 
+    def roll_call(self) -> "Exchange | None":
+        """Where another drive's late reply can hold reads back: an unmistakable request that changes nothing."""
+        return None
+
     async def read(self, row: "Row", then: "Exchange | None" = None) -> "Raw":
         """One read. `then` is for `Bus.exchange`."""
         raise NotImplementedError

@@ -48,6 +48,9 @@ class Movitrac31(Drive):
     def enquiry(self, row: "Row") -> movitrac.Enquiry:
         return movitrac.Enquiry(self.address, row.index)
 
+    def roll_call(self) -> movitrac.RollCall:
+        return movitrac.RollCall(self.address, self.address_index)
+
     async def read(self, row: "Row", then: "Exchange | None" = None) -> "Raw":
         return decode(row, await self.exchange(self.enquiry(row), False, then))
 

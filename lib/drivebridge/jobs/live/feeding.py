@@ -27,6 +27,10 @@ MARGIN_MS = 1000  # A drive is left alone for this much longer than its timeout.
 UNHELD = "The motor runs on a bus command that the bridge does not hold, so the drive is left to its own bus timeout."
 
 
+class _HeldBack(Exception):
+    """The drive needs a frame now, and a read would have to wait for another drive's late reply."""
+
+
 class Feeding:
     def __init__(self, bridge: "Context") -> None:
         self.bridge = bridge
@@ -151,7 +155,7 @@ class Feeder(Napper):
         except BridgeError:
             return False
         try:
-            going = await self._feed(self._open())
+            going = await self._feed_in_time(self._open())
         except BridgeError as error:
             self._set_deadline(None)
             self._looked_at = station.timeout_read_at = None  # Another drive may answer after a gap.
@@ -180,10 +184,30 @@ class Feeder(Napper):
 
     def _open(self) -> "Drive":
         drive = self._bridge.drives.reach(self.line)
-        drive.guard, link = self._guard, drive.link
+        link = drive.link
         # A silent drive is asked again and again, which must not hold up the drives that answer.
         link.priority, link.attempts = (NORMAL, URGENT_MS // link.timeout_ms + 1) if self.missed else (FEED, 2)
         return drive
+
+    async def _feed_in_time(self, drive: "Drive") -> bool:
+        roll_call = drive.roll_call()
+
+        def guard() -> None:
+            self._guard()
+            deadline = self.deadline
+            is_due = deadline and (self._hurried or self.since(deadline.contact.sent_at) >= deadline.period_ms())
+            if roll_call and is_due and drive.bus.awaits_late_reply(drive.link):
+                raise _HeldBack
+
+        while True:
+            try:
+                drive.guard = guard
+                return await self._feed(drive)
+            except _HeldBack:
+                assert roll_call
+                drive.guard = self._guard
+                await drive.exchange(roll_call)
+                self._hurried = False
 
     async def _feed(self, drive: "Drive") -> bool:
         station, drives = self.station, self._bridge.drives
