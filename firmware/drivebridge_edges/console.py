@@ -88,14 +88,16 @@ class Console:
     async def write(self) -> None:
         """Write out the session's lines until it ends."""
         send = self._send_polled if sys.platform == "rp2" else self._send_blindly
-        line = None
+        pieces = None
         while True:
             try:
-                line = line or await self._session.next_line()
-                if line is None:
+                pieces = pieces or await self._session.next_pieces()
+                if pieces is None:
                     return
-                await send(line.encode() + b"\n")
-                line = None
+                if await send(pieces[0] if len(pieces) > 1 else pieces[0] + b"\n"):
+                    pieces.pop(0)
+                else:
+                    pieces.clear()
             except MemoryError:
                 await self._recover()
 
@@ -115,7 +117,7 @@ class Console:
         """The host is asked last, as its falling asleep makes the poll report room."""
         return any(self._writable(0)) and self._host_awake()
 
-    async def _send_polled(self, data: bytes) -> None:
+    async def _send_polled(self, data: bytes) -> bool:
         """On rp2 a poll promises room for one byte, and no more. So single bytes are slow, but never block."""
         write = self._output.write
         at = 0
@@ -132,10 +134,14 @@ class Console:
             else:
                 at += self._write_chunk(data, at)
             await self._clock.sleep_ms(0)
+        return True
 
-    async def _send_blindly(self, data: bytes) -> None:
-        """An ESP32 always claims to have room, and to have sent everything. Only the time shows a stall."""
-        at = 0
+    async def _send_blindly(self, data: bytes) -> bool:
+        """An ESP32 always claims to have room, and to have sent everything. Only the time shows a stall.
+
+        Says whether the line may go on.
+        """
+        at, is_whole = 0, True
         while at < len(data):
             while not self._host_awake():
                 await self._clock.sleep_ms(RETRY_MS)
@@ -143,8 +149,9 @@ class Console:
             await self._clock.sleep_ms(0)
             if self._wary_bytes:
                 # Bytes are lost. The line ends here, as the rest of it could join up into a wrong value.
-                data, at = b"\n", 0
+                data, at, is_whole = b"\n", 0, False
                 await self._await_next_try()
+        return is_whole
 
     async def _await_next_try(self) -> None:
         """Until the host has spoken or some time has passed, and no motor runs."""

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 SMALL_BYTES = 300_000  # A Pico W has less, and a Pico 2 W more.
 LOADING_GARBAGE_BYTES = 12_000
-FREE_PER_GARBAGE = 4
+FREE_PER_GARBAGE = 2
 FREE_PER_HOLE = 200
 MOST_HOLES = 700  # Filling them takes an RP2040 4 ms.
 COLLECTIONS_PER_LOOK = 16  # Counting the free heap takes an RP2040 over 1 ms.

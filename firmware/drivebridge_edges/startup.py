@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 RESTART_S = 3  # after a fault; time for a Ctrl-C, should the fault come back at every start
 IN_FLIGHT_S = 0.05  # the drive may be about to answer a request that was cut off, and would not hear the stop
 FIRST_REQUEST_MS = 200  # A request that is waiting at power-on is answered before the rest is loaded.
+INSTALL = getattr(board, "INSTALL", None)  # mip copies a board's file as it is, and installs sources.
 _CTRL_C = 3
 _sys: "Any" = sys
 
@@ -38,21 +39,18 @@ class Firmware:
         # First of all, as a floating DE pin can jam the line. The core takes far longer to load.
         self.port = Rs485Port(self.clock, board.UART, board.TX, board.RX, board.DE, board.ENABLE)
         prepare()
-        self.port.heap.compiles = not hasattr(board, "INSTALL")  # mip installs sources.
+        self.port.heap.compiles = not INSTALL
         self.port.heap.limit_garbage()
         from drivebridge.bridge import START_QUIET_MS, Bridge
         from drivebridge.storage import Storage
 
         self.bridge = Bridge(self.port, self.clock, Storage("/"), board.NAME, quiet_ms=START_QUIET_MS)
-        self.bridge.facts["install"] = getattr(board, "INSTALL", "files")  # mip copies a board's file as it is
+        self.bridge.facts["install"] = INSTALL or "files"
         self._tidy: Callable[[], None] = lambda: None
-        if self.port.heap.is_small():
-            try:
-                from .long_jobs import LongJobs
+        if INSTALL == "image":
+            from .stepwise import Stepwise
 
-                self._tidy = LongJobs(self.bridge).tick
-            except ImportError:
-                pass  # Only an image with a radio has it. Without the network's edges, every job fits.
+            self._tidy = Stepwise(self.bridge, self.port.heap).tick
         self.watchdog = Watchdog(chip)
         self.usb_host = UsbHost(self.clock, chip)
 
@@ -82,7 +80,7 @@ class Firmware:
         from drivebridge.commands.preloading import Preloading
         from drivebridge.errors import BridgeError
 
-        if not self.port.heap.compiles:  # That takes too long, for what may never be needed.
+        if INSTALL == "files":  # Compiling would take too long, and an image loads only what is used.
             await self.clock.sleep_ms(FIRST_REQUEST_MS)
             try:
                 await self.port.heap.pack(self.bridge.shared(Preloading).finish())

@@ -6,8 +6,8 @@ from pathlib import Path
 import drivebridge_edges
 
 EDGES = Path(drivebridge_edges.__file__).parent
-# These run at the start, or wait until nothing moves.
-WHEN_STILL = {"mqtt/audits.py", "startup.py", "wireless.py", "services.py"}
+# These run at the start, or wait until nothing moves. `stepwise.py` takes one module at a time.
+WHEN_STILL = {"mqtt/audits.py", "startup.py", "stepwise.py", "wireless.py", "services.py"}
 # A board has these in C, apart from `ntptime`, which `Calendar.keep` imports only when nothing moves.
 BY_NAME = {"network", "esp32", "machine", "uctypes", "_thread", "ssl", "ntptime"}
 

@@ -16,7 +16,7 @@ from drivebridge_tools.errors import UserError
 from drivebridge_tools.install import boards, image, sources
 from drivebridge_tools.install.image import formats, recipe, workshop
 from drivebridge_tools.install.image.condensing import Condensed
-from drivebridge_tools.install.image.import_order import dotted, long_job_steps
+from drivebridge_tools.install.image.import_order import dotted
 from drivebridge_tools.install.image.named_constants import without_named_constants
 from drivebridge_tools.install.image.packing import packed_tables
 from drivebridge_tools.install.pins import Pins
@@ -25,7 +25,7 @@ APPLICATION_ROOM = 0x1F0000
 SENTENCES = ["The drive is {} °C warm.", "No answer came."]
 # The modules in C of both ports. What else a stock firmware has is Python, which only a manifest brings in.
 BUILT_IN = {
-    *("array", "binascii", "collections", "deflate", "errno", "gc", "hashlib", "heapq", "io", "json", "machine"),
+    *("array", "binascii", "collections", "errno", "gc", "hashlib", "heapq", "io", "json", "machine"),
     *("math", "micropython", "os", "random", "re", "select", "struct", "sys", "time", "uctypes", "vfs", "_rp2"),
 }
 BUILT_IN_WITH_RADIO = {"esp32", "network", "socket"}
@@ -66,7 +66,7 @@ def unpack(phrases, bits, start, skip):
 @pytest.fixture(scope="module")
 def packed():
     module = {"__package__": "drivebridge", "unpack": unpack}
-    source, starts = packed_tables(sources.tables(), SENTENCES)
+    source, starts = packed_tables({each: [text for _, text in each.lines()] for each in sources.tables()}, SENTENCES)
     exec(source.replace("from _phrases import unpack", ""), module)
     return module, starts
 
@@ -124,17 +124,6 @@ def test_freezing_moves_no_line_and_includes_the_page_only_with_the_server():
             assert modules[name].count(b"\n") == path.read_bytes().count(b"\n")
     assert modules["drivebridge_edges/packed_page.py"].startswith(b"GZIP = b'\\x1f\\x8b")
     assert not [name for name in frozen("pico", "RPI_PICO") if "page" in name or "/web" in name]
-
-
-def test_no_step_of_a_long_jobs_loading_imports_a_second_module():
-    steps = long_job_steps(frozen("pico_w", "RPI_PICO_W"))
-    assert {"commands.backups", "jobs.backups.restore", "jobs.profiles.makers.reading", "jobs.finding.scan"} < set(
-        steps
-    )
-    assert not [name for name in steps if "motion" in name or name.startswith(("bus", "drives.interface.control"))]
-    for name, needed in steps.items():
-        assert needed[-1] == name
-        assert all(set(steps[step]) <= set(needed[: place + 1]) for place, step in enumerate(needed))
 
 
 def lacking(nodes, package, present):

@@ -5,9 +5,9 @@ from decimal import Decimal
 import pytest
 
 from drivebridge.drives.families import SHIPPED_PROFILES
-from drivebridge.drives.profile.library import shipped_tables
 from drivebridge.jobs.profiles.keeping import MAX_PROFILES
 from drivebridge.jobs.profiles.reading import MAX_ROWS
+from drivebridge_tools.install.sources import shipped_tables
 from drivebridge_tools.simulator.modbus import ModbusDevice
 from profile_user import OWN_DELTA, PLAIN, add, export, long_list, refusal, send
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from .drives.interface.drive import Drive
     from .interfaces import Clock, Port, Radio
+    from .jsontext import Pieces
     from .storage import Storage
 
     Shared = TypeVar("Shared")
@@ -161,12 +162,12 @@ class Client:
         if reason := self._refusal(level):
             raise BridgeError("forbidden", reason)
 
-    def take_news(self) -> str | None:
+    def take_news(self) -> "Pieces | None":
         """The next `changed` event. These wait outside the outbox, so a slow client never loses one."""
         if self.news:
             for place, topic in enumerate(TOPICS):
                 if self.news >> place & 1:
-                    line = jsontext.dumps({"event": "changed", "what": topic})
+                    line = jsontext.in_pieces({"event": "changed", "what": topic})
                     self.news ^= 1 << place
                     return line
         return None
@@ -174,12 +175,12 @@ class Client:
     def is_behind(self) -> bool:
         return self.outbox.is_behind()
 
-    def tell(self, event: "dict[str, Any] | bytes") -> None:
-        """Send an event that must not be missed. One of bytes is JSON already."""
+    def tell(self, event: "dict[str, Any] | Pieces") -> None:
+        """Send an event that must not be missed."""
         if self.lasting:
-            self.outbox.put(event.decode() if isinstance(event, bytes) else jsontext.dumps(event))
+            self.outbox.put(jsontext.in_pieces(event))
 
-    def offer(self, event: "dict[str, Any] | bytes") -> bool:
+    def offer(self, event: "dict[str, Any] | Pieces") -> bool:
         """Send an event unless the client is behind, and say whether it went."""
         if self.is_behind():
             return False

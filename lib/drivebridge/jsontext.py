@@ -7,9 +7,12 @@ from . import exact
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from typing import Any, TypeAlias
+
+    Pieces: TypeAlias = list[bytes]  # One text. A board's heap may have no room for a long one in one piece.
 
 MAX_DEPTH = 3
+PIECE_BYTES = 1024  # Only a single item of a list makes a piece longer.
 _SPACE = (32, 9, 13, 10)
 _WORDS = {b"true": True, b"false": False, b"null": None}
 _WORD_ENDS = (44, 125, 93, 0) + _SPACE
@@ -27,19 +30,36 @@ def dumps(value: "Any") -> str:
     return text.replace('"' + mark, "").replace(mark + '"', "")
 
 
-def wrap_list(head: bytes, items: list[bytes], tail: bytes) -> bytes:
-    """Join JSON texts, using `items` up. In two steps: many small objects may leave the heap no room for a big one."""
-    for place in range((len(items) + 7) // 8):
-        items[place : place + 8] = [b", ".join(items[place : place + 8])]
-    items[0] = head + items[0]
+def wrap_list(head: bytes, items: list[bytes], tail: bytes) -> "Pieces":
+    """Join JSON texts, of which there is one at least. `items` becomes the result."""
+    step = PIECE_BYTES // (max(map(len, items)) + 2) or 1
+    for place in range((len(items) + step - 1) // step):
+        items[place : place + step] = [(b", " if place else head) + b", ".join(items[place : place + step])]
     items[-1] += tail
-    return b", ".join(items)
+    return items
 
 
-def with_list(result: "dict[str, Any]", key: str, items: list[bytes]) -> bytes:
-    """A result that is not empty, and in it a list of JSON texts: as dicts they would take five times the heap."""
-    head = dumps(result).encode()[:-1] + b', "' + key.encode() + b'": ['
+def with_list(result: "dict[str, Any]", key: str, items: list[bytes]) -> "Pieces":
+    """A result, and in it a list of JSON texts: as dicts they would take five times the heap."""
+    head = dumps(result).encode()[:-1] + b", " * bool(result) + b'"' + key.encode() + b'": ['
     return wrap_list(head, items or [b""], b"]}")
+
+
+def in_pieces(value: "dict[str, Any] | Pieces") -> "Pieces":
+    """An object as JSON, unless it is that already. What makes one long is a list of objects."""
+    if isinstance(value, list):
+        return value
+    for key, items in value.items():
+        if type(items) is list and len(items) > 1 and type(items[0]) is dict:
+            rest = {other: value[other] for other in value if other != key}
+            return with_list(rest, key, [dumps(item).encode() for item in items])
+    return [dumps(value).encode()]
+
+
+def enclosed(head: bytes, pieces: "Pieces", tail: bytes) -> "Pieces":
+    if len(pieces) == 1:
+        return [b"".join((head, pieces[0], tail))]
+    return [head + pieces[0]] + pieces[1:-1] + [pieces[-1] + tail]
 
 
 def loads(data: bytes) -> "Any":

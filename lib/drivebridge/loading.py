@@ -6,20 +6,21 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+PACKAGE = "drivebridge."
 _modules: "dict[str, Any]" = {}  # Every request comes through here, and an import statement is slow on a board.
 
 
 def load(name: str) -> "Any":
     """The module of this name within the package."""
     if name not in _modules:
-        __import__("drivebridge." + name)
-        _modules[name] = sys.modules["drivebridge." + name]
+        __import__(PACKAGE + name)
+        _modules[name] = sys.modules[PACKAGE + name]
     return _modules[name]
 
 
 def forget(name: str) -> None:
     """Its heap is free once nothing else refers to it."""
     _modules.pop(name, None)
-    package, _, own = ("drivebridge." + name).rpartition(".")
+    package, _, own = (PACKAGE + name).rpartition(".")
     if sys.modules.pop(package + "." + own, None):
         delattr(sys.modules[package], own)

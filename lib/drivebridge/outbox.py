@@ -5,31 +5,39 @@ import asyncio
 BACKLOG_BYTES = 1536  # With more than this unread, samples are dropped and queued requests wait.
 
 
+def _size(line: list[bytes]) -> int:
+    """Unlike `sum` with `map`, this takes no heap, so no line is lost half-way through being counted."""
+    size = 0
+    for piece in line:
+        size += len(piece)
+    return size
+
+
 class Outbox:
     def __init__(self, max_lines: int) -> None:
         self.closed = False
         self._max_lines = max_lines
-        self._lines: list[str] = []
+        self._lines: list[list[bytes]] = []  # Each is in pieces.
         self._unread_bytes = 0
         self._filled = asyncio.Event()
         self._drained = asyncio.Event()
 
-    def put(self, line: str) -> None:
+    def put(self, line: list[bytes]) -> None:
         """At the limit the oldest line gives way, since the client has stopped reading."""
         if self.closed:
             return
         if len(self._lines) >= self._max_lines:
-            self._unread_bytes -= len(self._lines.pop(0))
+            self._unread_bytes -= _size(self._lines.pop(0))
         self._lines.append(line)
-        self._unread_bytes += len(line)
+        self._unread_bytes += _size(line)
         self._filled.set()
 
-    def take(self) -> str | None:
+    def take(self) -> list[bytes] | None:
         """The oldest line, if there is one."""
         if not self._lines:
             return None
         line = self._lines.pop(0)
-        self._unread_bytes -= len(line)
+        self._unread_bytes -= _size(line)
         self._drained.set()
         return line
 

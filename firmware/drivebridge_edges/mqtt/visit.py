@@ -103,8 +103,8 @@ class Visit:
         await self._client.hand_over(self._topics.availability, [ONLINE], True)
 
     async def _reply(self) -> None:
-        while (line := await self._session.next_line()) is not None:
-            await self._client.publish(self._topics.reply, [line.encode()])
+        while (line := await self._session.next_pieces()) is not None:
+            await self._client.publish(self._topics.reply, line)
 
     def _take(self, topic: bytes, payload: bytes, retained: bool) -> None:
         if topic == self._topics.command.encode():

@@ -36,7 +36,9 @@ async def _command(session: "Session", connection: Connection, body: bytes) -> "
         raise refusal(400, 'The body is one request, such as {"cmd": "help"}.')
     watcher = asyncio.create_task(_end_job_with(connection, session))
     try:
-        return Response(await session.next_line() or "", 200, JSON_HEADERS)
+        pieces = await session.next_pieces() or []
+        headers = dict(JSON_HEADERS, **{"Content-Length": str(sum(map(len, pieces)))})
+        return Response((piece for piece in pieces), 200, headers)  # type: ignore[arg-type]
     finally:
         watcher.cancel()
 

@@ -1,6 +1,7 @@
 """`/ws`: a login, then one request in each message, and one reply or event in each message back."""
 
 import asyncio
+import struct
 from asyncio import Lock  # MicroPython would import it at its first use, when a motor may run.
 
 from microdot.websocket import WebSocket, WebSocketError
@@ -29,6 +30,7 @@ STOP_MS = 1000  # for a `stop`, after a login that was refused as `busy`
 WINDOW_BYTES = 1536
 MESSAGE_COST_BYTES = 300
 _MAX_CONTROL_BYTES = 125  # such a frame may come between a message's fragments
+_FINAL, _TWO_BYTES_OF_SIZE, _EIGHT_BYTES_OF_SIZE = 128, 126, 127
 _NORMAL, _GOING_AWAY, _REFUSED, _TOO_BIG = 1000, 1001, 1008, 1009
 
 
@@ -36,6 +38,14 @@ def failure(error: Exception, identity: "Any" = None) -> str:
     described = as_bridge_error(error).describe()
     described.pop("status", None)
     return jsontext.dumps({"id": identity, "ok": False, "error": described})
+
+
+def _frame_head(opcode: int, size: int) -> bytes:
+    if size <= _MAX_CONTROL_BYTES:
+        return struct.pack(">BB", _FINAL | opcode, size)
+    if size <= 0xFFFF:
+        return struct.pack(">BBH", _FINAL | opcode, _TWO_BYTES_OF_SIZE, size)
+    return struct.pack(">BBQ", _FINAL | opcode, _EIGHT_BYTES_OF_SIZE, size)
 
 
 class Client(WebSocket):
@@ -55,8 +65,8 @@ class Client(WebSocket):
 
     def _parse_frame_header(self, header: bytes) -> "Any":
         # microdot refuses fragments: show it each as a whole binary message.
-        self._final = header[0] > 127
-        whole = bytes((128 | (header[0] & 15 or self.BINARY), header[1]))
+        self._final = header[0] >= _FINAL
+        whole = bytes((_FINAL | (header[0] & 15 or self.BINARY), header[1]))
         return WebSocket._parse_frame_header(whole)  # type: ignore[attr-defined]
 
     async def _message(self, limit: int) -> bytes:
@@ -81,17 +91,21 @@ class Client(WebSocket):
                 if self._final:
                     return message
 
-    async def _say(self, data: str | bytes, opcode: int | None = None) -> None:
+    async def _say(self, pieces: list[bytes], opcode: int = WebSocket.TEXT) -> None:
+        """microdot's `send` would need the whole message in one piece, and make two copies of it."""
+        size = sum(map(len, pieces))
         async with self._turn:
             if self._unconfirmed > WINDOW_BYTES:
                 await self._ponged.wait()
                 self._unconfirmed = 0
-            await self.send(data, opcode)
+            await self._connection.awrite(_frame_head(opcode, size))
+            while pieces:
+                await self._connection.awrite(pieces.pop(0))
             if sockets.SCARCE_BUFFERS:
-                self._unconfirmed += len(data) + MESSAGE_COST_BYTES
+                self._unconfirmed += size + MESSAGE_COST_BYTES
                 if self._unconfirmed > WINDOW_BYTES:
                     self._ponged.clear()
-                    await self.send(b"", self.PING)
+                    await self._connection.awrite(_frame_head(self.PING, 0))
             await self._connection.flush()
 
     def _control(self, opcode: int, payload: bytes) -> None:
@@ -109,10 +123,9 @@ class Client(WebSocket):
         try:
             while not session and self._controls:
                 opcode, payload = self._controls.popitem()
-                await self._say(payload, opcode)
-            while session and (line := await session.next_line()):
+                await self._say([payload], opcode)
+            while session and (line := await session.next_pieces()):
                 await self._say(line)
-                line = None  # free it before the wait
         except Exception:
             self._connection.task.cancel()
 
@@ -131,9 +144,9 @@ class Client(WebSocket):
             await gate.admit(self._connection, login.get("token"))
             gate.place_websocket(self._connection, self)
         except BridgeError as error:
-            await self._say(failure(error, login.get("id")))
+            await self._say([failure(error, login.get("id")).encode()])
             return error.code
-        await self._say(jsontext.dumps({"id": login.get("id"), "ok": True, "result": {}}))
+        await self._say(jsontext.in_pieces({"id": login.get("id"), "ok": True, "result": {}}))
         return None
 
     async def _take_stop(self, gate: Gate) -> None:
@@ -147,11 +160,11 @@ class Client(WebSocket):
         session = gate.open_session(connection, lasting=False)
         try:
             session.submit(message)
-            reply = await session.next_line()
+            reply = await session.next_pieces()
         finally:
             session.close()
         connection.allow(PATIENCE_MS)
-        await self._say(reply or "")
+        await self._say(reply or [])
 
     async def run(self, gate: Gate) -> None:
         connection = self._connection

@@ -12,17 +12,18 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Request
+    from ..jsontext import Pieces
 
 
 async def backup(request: "Request") -> "dict[str, Any]":
     return await back_up(request)
 
 
-async def diff(request: "Request") -> bytes:
+async def diff(request: "Request") -> "Pieces":
     return jsontext.with_list(*await compare(request))
 
 
-async def restore(request: "Request") -> bytes:
+async def restore(request: "Request") -> "Pieces":
     if request.args.get("confirm") or "plan" in request.args:
         return jsontext.with_list(*await apply_plan(request))
     return jsontext.with_list(*await show_plan(request))

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from ..context import Request
     from ..jobs.changes.entries import Change
+    from ..jsontext import Pieces
 
 COULD_START = "With a start signal on its own controls, the motor then starts at once."
 REPEAT = 'Repeat with "confirm": true.'
@@ -27,7 +28,7 @@ NOTHING = "No fix is in force, so there is nothing to hand back."
 OTHER_UNIT = "This is not the drive that was {}, so nothing was written."
 
 
-async def changes(request: "Request") -> bytes:
+async def changes(request: "Request") -> "Pieces":
     drive, offset = request.drive(), request.args.get("offset", 0)
     history = History(request.bridge, drive)
     await history.look()

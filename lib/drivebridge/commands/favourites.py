@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from ..context import Context, Request
     from ..drives.tables.catalog import Catalog
+    from ..jsontext import Pieces
     from ..storage import Storage
 
 FILE = "favourites.json"
@@ -77,7 +78,7 @@ def _change(bridge: "Context", family: str, add: int | None, remove: int | None)
     bridge.storage.replace(FILE, [json.dumps({"format": FORMAT, "families": families}).encode()], stored is None)
 
 
-async def favourites(request: "Request") -> bytes:
+async def favourites(request: "Request") -> "Pieces":
     args, bridge = request.args, request.bridge
     catalog = catalog_of(request)
     if "add" in args or "remove" in args:

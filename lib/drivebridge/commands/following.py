@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Request
+    from ..jsontext import Pieces
 
 JOB_ARGUMENTS = ("drive", "file", "name")
 
@@ -25,13 +26,13 @@ def _describe(job: "Request") -> "dict[str, Any]":
     return dict(named, cmd=job.command.name, confirm=job.args.get("confirm", False), id=job.id, serial=job.serial)
 
 
-async def job(request: "Request") -> bytes:
+async def job(request: "Request") -> "Pieces":
     bridge = request.bridge
     running, last = bridge.job, bridge.last_job
     now = dict(_describe(running), mine=running.session is request.session, **running.reached) if running else None
-    ended = b"null"
-    if last:
-        outcome = last.outcome if isinstance(last.outcome, bytes) else jsontext.dumps(last.outcome).encode()
-        about = jsontext.dumps(dict(_describe(last), mine=last.session is request.session)).encode()
-        ended = b"".join((about[:-1], b', "error": ' if last.failed else b', "result": ', outcome, b"}"))
-    return b"".join((b'{"job": ', jsontext.dumps(now).encode(), b', "last": ', ended, b"}"))
+    head = b'{"job": ' + jsontext.dumps(now).encode() + b', "last": '
+    if not last:
+        return [head + b"null}"]
+    head += jsontext.dumps(dict(_describe(last), mine=last.session is request.session)).encode()[:-1]
+    head += b', "error": ' if last.failed else b', "result": '
+    return jsontext.enclosed(head, jsontext.in_pieces(last.outcome), b"}}")

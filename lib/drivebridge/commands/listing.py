@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
     from ..context import Context, Request
     from ..drives.tables.catalog import Catalog
+    from ..jsontext import Pieces
 
 PAGE_ROWS = 32
 PAGE_BYTES = 2500  # This bounds a reply. Only a page of a single row may be longer.
@@ -71,7 +72,7 @@ def _entry(request: "Request", row: Row, meanings: dict[int, str], scale_known: 
     for column, name, key in () if brief else ((CHOICES, "choices", "value"), (BITS, "bits", "bit")):
         if row.cell(column):
             labels = [jsontext.dumps({key: code, "text": text}).encode() for code, text in row.labels(column)]
-            return jsontext.with_list(entry, name, labels)
+            return b"".join(jsontext.with_list(entry, name, labels))
     return jsontext.dumps(entry).encode()
 
 
@@ -110,7 +111,7 @@ class _Page:
     def is_full(self) -> bool:
         return self._size >= PAGE_BYTES or len(self.entries) >= self._request.args.get("limit", PAGE_ROWS)
 
-    def reply(self, total: int, notes: "list[str] | None" = None) -> bytes:
+    def reply(self, total: int, notes: "list[str] | None" = None) -> "Pieces":
         end = self.offset + len(self.entries)
         result: dict[str, Any] = {"total": total, "offset": self.offset, "next": end if end < total else None}
         return jsontext.with_list(dict(result, notes=notes) if notes else result, "params", self.entries)
@@ -123,7 +124,7 @@ def catalog_of(request: "Request") -> "Catalog":
     return drives.catalog(args.get("family") or drives.line_of(args.get("drive"))["family"])
 
 
-async def params(request: "Request") -> bytes:
+async def params(request: "Request") -> "Pieces":
     args, table = request.args, catalog_of(request)
     meanings = await common.by_index(table)
     if "param" in args or "index" in args:

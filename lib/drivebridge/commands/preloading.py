@@ -8,16 +8,16 @@ from . import TABLE, Command
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Container, Iterator
+    from collections.abc import Callable, Iterator
 
     from ..context import Context
 
 
-def _steps(bridge: "Context", left_out: "Container[str]") -> "Iterator[object]":
+def _steps(bridge: "Context", is_left_out: "Callable[[str], bool]") -> "Iterator[object]":
     for _, line in TABLE.lines():
         yield bridge.handler_of(Command(line.split("\t")))
     for name in family_modules():
-        if name not in left_out:
+        if not is_left_out(name):
             yield load(name)
 
 
@@ -25,11 +25,11 @@ class Preloading:
     def __init__(self, bridge: "Context") -> None:
         self._bridge = bridge
         self._done = False
-        self.left_out: Container[str] = ()  # An edge loads these itself, without blocking.
+        self.is_left_out: Callable[[str], bool] = lambda name: False  # An edge loads these itself, without blocking.
 
     async def finish(self) -> None:
-        """Other work goes on between two modules. A board calls this as it starts, and a `run` calls it too."""
-        steps = _steps(self._bridge, self.left_out)
+        """Other work goes on between two modules. A `run` calls this, and an edge may do so sooner."""
+        steps = _steps(self._bridge, self.is_left_out)
         while not self._done:
             if self._bridge.moving:
                 await self._bridge.drives.wait_until(self._may_go_on, "A motor is still stopping.")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ..context import Request
     from ..drives.interface.drive import Drive
     from ..drives.tables.catalog import Raw
+    from ..jsontext import Pieces
 
 LISTS = ("params", "indexes")
 SELECTORS = ("param", "index") + LISTS
@@ -78,7 +79,7 @@ async def _read_list(drive: "Drive", key: str, items: "list[Any]", what: str) ->
     return [value or next(results) for value in values]
 
 
-async def read(request: "Request") -> "dict[str, Any] | bytes":
+async def read(request: "Request") -> "dict[str, Any] | Pieces":
     drive = request.drive()
     drive.require_answers()
     key, items = selection(request.args)
@@ -90,7 +91,7 @@ async def read(request: "Request") -> "dict[str, Any] | bytes":
         return await _fact(drive, row, what)
     if row.sized:
         await drive.prepare((row,))
-    return row.json(await drive.read_surely(row))
+    return [row.json(await drive.read_surely(row))]
 
 
 async def identify(request: "Request") -> "dict[str, Any]":

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Request
+    from ..jsontext import Pieces
 
 NOT_IN_FLASH = (
     "A trip is not in flash yet, and a power cut would lose it. The bridge waits for motors to stop, for a long job to "
@@ -17,7 +18,7 @@ NOT_IN_FLASH = (
 )
 
 
-async def trips(request: "Request") -> "dict[str, Any] | bytes":
+async def trips(request: "Request") -> "dict[str, Any] | Pieces":
     args, store = request.args, request.bridge.shared(Store)
     action, number = args.get("action", "get" if "trip" in args else "list"), args.get("trip")
     drive = request.drive() if "drive" in args else None

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ..context import Context, Request
+    from ..jsontext import Pieces
 
 MAX_WATCHES = 4
 DEFAULT_PERIOD_MS = 500
@@ -48,12 +49,12 @@ async def watch(request: "Request") -> "dict[str, Any]":
     period_ms = args.get("period_ms", DEFAULT_PERIOD_MS)
     status = None
 
-    async def take() -> bytes:
+    async def take() -> "Pieces":
         nonlocal status
         if rows:
             return jsontext.wrap_list(b'"values": [', await read_rows(drive, rows, Row.json), b"]")
         status = await recent_status(drive, min(period_ms, OLDEST_STATUS_MS), status)
-        return b'"status": ' + jsontext.dumps(await advised(drive, status)).encode()
+        return [b'"status": ' + jsontext.dumps(await advised(drive, status)).encode()]
 
     def end() -> None:
         request.cancelled = "The watch has ended."  # This withdraws its frames.

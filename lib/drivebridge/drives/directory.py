@@ -4,7 +4,7 @@ from ..errors import BridgeError
 from ..exact import is_digits
 from ..loading import load
 from .families import FAMILIES, no_family
-from .profile.library import Library
+from .profile_library import Library
 from .stations import Station, Stations
 
 TYPE_CHECKING = False

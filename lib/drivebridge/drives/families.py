@@ -59,14 +59,15 @@ SHIPPED_PROFILES = (
     "siemens_v20",
     "yaskawa_v1000",
 )
+SHIPPED_FOLDER = "drives/profile/shipped/"
 PROFILE_FOLDER, PROFILE_ENDING = "profiles", ".tsv"
 
 
 def family_modules() -> list[str]:
-    """All that `Drives.reach` and `Drive.part` can load."""
+    """All that reaching a drive and `Drive.part` can load."""
     whole = [name for name in FAMILIES if name != "modbus"] + ["profile"]
     parts = [f"drives.{name}.{part}" for name in whole for part in ("status", "control", "cloning", "traffic")]
-    return parts + ["drives.modbus", "drives.modbus.traffic", "drives.pdrive.history"]
+    return parts + ["drives.modbus", "drives.modbus.traffic", "drives.pdrive.history", "drives.profile.tables"]
 
 
 def no_family(name: str, known: list[str]) -> BridgeError:

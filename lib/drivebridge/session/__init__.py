@@ -13,7 +13,7 @@ _CLOSED = "The connection has closed."
 
 
 class Session(Client):
-    """An edge passes input to `feed` or `submit`, and has one task write out whatever `next_line` gives."""
+    """An edge passes input to `feed` or `submit`, and has one task write out each line that it is given."""
 
     def __init__(self, bridge: Context, usb: bool, lasting: bool) -> None:
         super().__init__(bridge, usb, lasting)
@@ -49,6 +49,11 @@ class Session(Client):
 
     async def next_line(self) -> str | None:
         """The next reply or event, without a line end. None once the session has ended and all is said."""
+        pieces = await self.next_pieces()
+        return None if pieces is None else b"".join(pieces).decode()
+
+    async def next_pieces(self) -> list[bytes] | None:
+        """The same line in UTF-8, and in pieces that a small heap has room for."""
         owed = self._scheduler.owed
         while (line := self.take_news() or self.outbox.take()) is None:
             if owed:  # An edge that gets a MemoryError here asks again.

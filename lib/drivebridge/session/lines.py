@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from ..jsontext import Pieces
+
 MAX_ID_CHARACTERS = 64
 BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _ID_WITHIN_BYTES = 96
@@ -61,16 +63,14 @@ def salvage_id(line: bytes) -> "Any":
     return found if _is_id(found) else None
 
 
-def success(identity: "Any", result: "dict[str, Any] | bytes") -> str:
-    """A `result` of bytes is JSON already."""
+def success(identity: "Any", result: "dict[str, Any] | Pieces") -> "Pieces":
     return _reply(identity, b'true, "result": ', result)
 
 
-def failure(identity: "Any", error: Exception) -> str:
+def failure(identity: "Any", error: Exception) -> "Pieces":
     return _reply(identity, b'false, "error": ', as_bridge_error(error).describe())
 
 
-def _reply(identity: "Any", outcome: bytes, body: "dict[str, Any] | bytes") -> str:
-    text = body if type(body) is bytes else jsontext.dumps(body).encode()
+def _reply(identity: "Any", outcome: bytes, body: "dict[str, Any] | Pieces") -> "Pieces":
     number = b"%d" % identity if type(identity) is int else jsontext.dumps(identity).encode()
-    return b"".join((b'{"id": ', number, b', "ok": ', outcome, text, b"}")).decode()
+    return jsontext.enclosed(b"".join((b'{"id": ', number, b', "ok": ', outcome)), jsontext.in_pieces(body), b"}")

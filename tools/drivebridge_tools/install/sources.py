@@ -10,8 +10,8 @@ import mpy_cross
 import drivebridge
 import drivebridge_edges
 from drivebridge import commands
-from drivebridge.drives.families import FAMILIES
-from drivebridge.drives.profile.library import shipped_tables
+from drivebridge.drives.families import FAMILIES, SHIPPED_FOLDER, SHIPPED_PROFILES
+from drivebridge.drives.profile.tables import keys as profile_keys
 from drivebridge.drives.tables import common
 from drivebridge.jobs import advice
 from drivebridge.jobs.profiles.makers.words import WORDS
@@ -27,7 +27,7 @@ EDGES = Path(drivebridge_edges.__file__).parent
 BOARD_MODULE = "drivebridge_board"
 PAGE = f"{EDGES.name}/page.html.gz"
 # Only a board with a radio gets the edges whose names begin so, and these modules of the core.
-RADIO_EDGES = ("web", "wifi", "wireless", "dns", "sockets", "services", "modbus_tcp", "mqtt", "long_jobs")
+RADIO_EDGES = ("web", "wifi", "wireless", "dns", "sockets", "services", "modbus_tcp", "mqtt")
 RADIO_CORE = (
     "commands/modbus_requests.py",
     "drives/register_map.py",
@@ -36,7 +36,7 @@ RADIO_CORE = (
     "protocols/modbus_tcp.py",
 )
 # Modules that serve one install alone.
-ONLY_IN = {"image": [CORE / "packed.py", EDGES / "leftovers.py", EDGES / "long_jobs.py"], "files": []}
+ONLY_IN = {"image": [CORE / "packed.py", EDGES / "leftovers.py", EDGES / "stepwise.py"], "files": []}
 MICRODOT_MODULES = ("__init__", "microdot", "helpers", "websocket")
 
 
@@ -50,6 +50,10 @@ def sources(web: bool, install: str = "files") -> dict[str, Path]:
         if edge != "page" and (web or not edge.startswith(RADIO_EDGES)):
             found[path.relative_to(EDGES.parent).as_posix()] = path
     return {name: path for name, path in sorted(found.items()) if path not in left_out}
+
+
+def shipped_tables() -> list[Table]:
+    return [Table(SHIPPED_FOLDER + name, profile_keys) for name in SHIPPED_PROFILES]
 
 
 def tables() -> list[Table]:

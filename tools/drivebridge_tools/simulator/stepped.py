@@ -81,6 +81,7 @@ class Stepped(Client):
         self._zero = self.line.now
         self._now_us = self._sleeps_until = 0
         self._told = False
+        self._line_so_far = b""
         self._output = tempfile.TemporaryFile()  # noqa: SIM115
         (its_in, our_out), (our_in, its_out) = os.pipe(), os.pipe()
         self._in, self._out = open(our_in, "rb"), open(our_out, "wb")  # noqa: SIM115
@@ -132,8 +133,12 @@ class Stepped(Client):
                     self.line.send(body, self.now)
                 case host.CONFIGURE:
                     self.line.configure((int(body.split()[0]), body.split()[1].decode()), self.now)
-                case host.LINE if number in self.clients:
-                    self.clients[number]._take(body)
+                case host.PIECE:
+                    self._line_so_far += body
+                case host.LINE:
+                    line, self._line_so_far = self._line_so_far + body, b""
+                    if number in self.clients:
+                        self.clients[number]._take(line)
                 case host.PROGRAM:
                     self.flash_writes.append((number, body or b"\xff" * host.BLOCK_BYTES))
                 case host.DROPPED:

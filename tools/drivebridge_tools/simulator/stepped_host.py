@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from drivebridge.session import Session
 
 HEAD, HEAD_BYTES = "<BqI", 13  # a message's kind, a number, and the length of what follows
-SEND, CONFIGURE, LINE, PROGRAM, IDLE, DIED, DROPPED, HEAP, TURN = range(9)  # from here
+SEND, CONFIGURE, LINE, PROGRAM, IDLE, DIED, DROPPED, HEAP, TURN, PIECE = range(10)  # from here
 GO, CONNECT, FEED, CLOSE, MEASURE, TRACE, SQUEEZE, SERVE = range(8)  # from the far end
 SQUEEZE_FORMAT = "<qqq"  # turns to wait, bytes to leave, microseconds; 0 is for that one turn
 ALLOCATED, IN_USE = 1, 2  # what TRACE can report
@@ -224,10 +224,11 @@ class Host:
         line = None
         while True:
             try:
-                if (line := line or await session.next_line()) is None:
+                if (line := line or await session.next_pieces()) is None:
                     return
-                self._pipe.put(LINE, client, line.encode())
-                line = None
+                while line:
+                    self._pipe.put(PIECE if len(line) > 1 else LINE, client, line[0])
+                    line.pop(0)
             except MemoryError:  # as the USB console does
                 gc.collect()
                 await _asyncio.sleep_ms(0)

@@ -23,9 +23,9 @@ class ProfileCloning(Cloning):
         unlisted = f"Any setting that the profile `{drive.family}` does not list, or lists as a command."
         self.not_held = tuple(rules.texts("not held")) or (unlisted,)
         self.model_tells_size = rules.has("model")
-        self.serial = tuple(rules.cells("serial number"))
-        self.nameplate = tuple(rules.cells("nameplate") or rules.cells("model") + rules.cells("firmware")) + self.serial
-        self.hours = tuple(rules.cells("hour counters"))
+        self.serial = rules.cells("serial number")
+        self.nameplate = (rules.cells("nameplate") or rules.cells("model") + rules.cells("firmware")) + self.serial
+        self.hours = rules.cells("hour counters")
         self.store = SAVE if drive.can_store else -1
 
     def keeps_link(self, row: "Row", raw: "Raw") -> bool:

@@ -9,6 +9,7 @@ from .rules import SPEEDS, STOPS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from ..tables.catalog import Raw, Row
@@ -189,7 +190,7 @@ class ProfileControl(Control):
         self.output_on = state in ("running", "stopping")
         self.following = state == "running" and not (self._started and source not in ("bus", "unknown"))
 
-    async def _holds(self, steps: "list[Step]") -> bool:
+    async def _holds(self, steps: "Sequence[Step]") -> bool:
         """Whether the drive is seen to hold what these steps end with."""
         field, value = steps[-1][1:]
         return self._is_readable(field[0]) and await self.drive.look().field(field) == value

@@ -109,20 +109,20 @@ class Rules:
 
     def __init__(self, row_of: "Callable[[int], Row]") -> None:
         self._row_of = row_of
-        self._rules: dict[str, list[list[Any]]] = {}
+        self._rules: dict[str, tuple[tuple[Any, ...], ...]] = {}
 
     def add(self, keyword: str, values: "list[Any]") -> None:
-        self._rules.setdefault(keyword, []).append(values)
+        self._rules[keyword] = self.every(keyword) + (tuple(values),)
 
     def add_cells(self, keyword: str, cells: list[str]) -> None:
         self.add(keyword, [terms.parse(kind, cell) for kind, cell in zip(kinds(keyword, len(cells)), cells)])
 
-    def every(self, keyword: str) -> "list[list[Any]]":
-        return self._rules.get(keyword, [])
+    def every(self, keyword: str) -> "tuple[tuple[Any, ...], ...]":
+        return self._rules.get(keyword, ())
 
-    def cells(self, keyword: str) -> "list[Any]":
+    def cells(self, keyword: str) -> "tuple[Any, ...]":
         """Empty if there is no such rule."""
-        return self._rules[keyword][0] if keyword in self._rules else []
+        return self._rules[keyword][0] if keyword in self._rules else ()
 
     def one(self, keyword: str, default: "Any" = None) -> "Any":
         return self._rules[keyword][0][0] if keyword in self._rules else default

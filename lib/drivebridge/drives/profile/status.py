@@ -84,7 +84,7 @@ async def read(drive: "ProfileDrive") -> "dict[str, Any]":
 
 async def faults(drive: "ProfileDrive") -> "dict[str, Any]":
     rules, look = drive.rules, drive.look()
-    records = rules.every("history")
+    records = list(rules.every("history"))
     if not records:
         if await look.is_tripped():
             found = await _fault(drive, look)
@@ -94,7 +94,7 @@ async def faults(drive: "ProfileDrive") -> "dict[str, Any]":
         note = "The profile knows no fault history, so this shows one fault at most."
         return {"faults": [dict(found, values=[])] if found else [], "notes": [note]}
     count, stride = rules.cells("history repeats") or (1, 0)
-    records = records + [[register + turn * stride for register in records[-1]] for turn in range(1, count)]
+    records += [tuple([register + turn * stride for register in records[-1]]) for turn in range(1, count)]
     entries = []
     for record in records:
         if code := await look.raw(record[0]):

@@ -9,14 +9,14 @@ from .rows import HIGHEST_INDEX
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
     from typing import Any, TypeAlias
 
     from ...exact import Ratio
 
     Field: TypeAlias = tuple[int, int, int]  # A register, a mask (0 takes all of it) and a shift.
     Test: TypeAlias = tuple[Field, tuple[int, ...], bool]  # It holds if the field has one of these values, or has not.
-    Condition: TypeAlias = list[list[Test]]  # It holds if all tests of any one list do.
+    Condition: TypeAlias = Sequence[Sequence[Test]]  # It holds if all tests of any one sequence do.
     Step: TypeAlias = tuple[str, Any, int]  # WRITE, a field and a value; UNTIL and a condition; or WAIT and its time.
 
 COIL = 0x10000  # `coil 3` in a rule is this plus 3, as the same number may be a register's too.
@@ -87,7 +87,7 @@ def _test(text: str) -> "Test":
 
 
 def condition(text: str) -> "Condition":
-    return [[_test(term) for term in way.split(" and ")] for way in text.split(" or ")]
+    return tuple([tuple([_test(term) for term in way.split(" and ")]) for way in text.split(" or ")])
 
 
 def step(text: str) -> "Step":

@@ -277,7 +277,7 @@ def row_keys(cells: list[bytes]) -> list[bytes]:
 
 
 class Catalog:
-    tags: "dict[str, tuple[list[int], list[int]]] | None" = None  # `drives.common` finds them on first use.
+    tags: str | None = None  # `common.py` finds them on first use.
     format = 0  # A profile's table has its format here.
 
     def __init__(self, family: str, params: Table | None = None, codes: Table | None = None) -> None:

@@ -48,25 +48,40 @@ def describe(meaning: str | None) -> dict[str, str]:
 
 async def rows(catalog: "Catalog", meaning: str) -> "list[Row]":
     """The rows with this meaning, the main one first. There are none where the table lacks such a setting."""
-    return [catalog.by_index(index) for index in (await tags(catalog)).get(meaning, ([], []))[0]]
+    return [catalog.by_index(index) for index in (await tagged(catalog, meaning))[0]]
 
 
 async def by_index(catalog: "Catalog") -> dict[int, str]:
     """The meaning of each of the family's common settings."""
-    return {index: meaning for meaning, (main, _) in (await tags(catalog)).items() for index in main}
+    found = {}
+    for line in (await _tags(catalog)).split("\n")[1:]:
+        meaning, main, _ = line.split("\t")
+        for index in main.split():
+            found[int(index)] = meaning
+    return found
 
 
 async def in_order(catalog: "Catalog") -> list[int]:
     """The indexes of the family's common settings."""
-    own = await tags(catalog)
-    return [index for cells in meanings() if cells[MEANING] in own for index in own[cells[MEANING]][0]]
+    found = []
+    for cells in meanings():
+        found += (await tagged(catalog, cells[MEANING]))[0]
+    return found
 
 
-async def tags(catalog: "Catalog") -> "Tags":
-    """For each meaning that the family has: the indexes that are it, and those that only belong with it."""
+async def tagged(catalog: "Catalog", meaning: str) -> list[list[int]]:
+    """The indexes that have this meaning, and those that only belong with it."""
+    line = (await _tags(catalog)).partition(f"\n{meaning}\t")[2].partition("\n")[0] or "\t"
+    return [[int(index) for index in cell.split()] for cell in line.split("\t")]
+
+
+async def _tags(catalog: "Catalog") -> str:
+    """A line for each meaning, with those two lists. It is kept as text, which takes a fifth of the heap."""
     if catalog.tags is None:
         listed = TAGS.find(catalog.family + "\t")
-        catalog.tags = await (_listed_tags(catalog, listed[0]) if listed else _tags_by_name(catalog))
+        found = await (_listed_tags(catalog, listed[0]) if listed else _tags_by_name(catalog))
+        lines = [[meaning] + [" ".join(map(str, indexes)) for indexes in found[meaning]] for meaning in found]
+        catalog.tags = "".join(["\n" + "\t".join(cells) for cells in lines])
     return catalog.tags
 
 

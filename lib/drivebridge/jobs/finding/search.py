@@ -71,14 +71,13 @@ async def _lines_where(catalog: "Catalog", wanted: "Callable[[str], bool]") -> l
 
 async def _by_words(catalog: "Catalog", query: str, forgiving: bool) -> tuple[list[int], list[str]]:
     """The indexes, some more than once, and the titles of the fitting meanings."""
-    tags = await common.tags(catalog)
     main: list[int] = []
     related: list[int] = []
     titles = []
     for meaning in await _fitting_meanings(_words(query)[:MAX_WORDS_WEIGHED], forgiving):
         if not meaning.rest:
             titles.append(meaning.title)
-        for found, indexes in zip((main, related), tags.get(meaning.name, ())):
+        for found, indexes in zip((main, related), await common.tagged(catalog, meaning.name)):
             for index in indexes:
                 text = searched_text(catalog.by_index(index).line.decode()) if meaning.rest else ""
                 # Inside another word, the `up` of `ramp up` would find the ramp down of a group `Setup`.

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Awaitable, Callable
 
     from ...context import Client
+    from ...jsontext import Pieces
 
 AFTER_ERROR_MS = 100  # Without a pause, an error that comes at once would repeat without end.
 BEHIND_MS = 20
@@ -23,12 +24,12 @@ class Watch:
         session: "Client",
         drive: str,
         period_ms: int,
-        take: "Callable[[], Awaitable[bytes]]",
+        take: "Callable[[], Awaitable[Pieces]]",
     ) -> None:
         """`take` gives a sample's content: one key and its value, as JSON."""
         self.session = session
         self.ended = False
-        self._head = jsontext.dumps({"event": "sample", "watch": number, "drive": drive}).encode()[:-1]
+        self._head = jsontext.dumps({"event": "sample", "watch": number, "drive": drive}).encode()[:-1] + b", "
         self._period_ms = period_ms
         self._take = take
         self._resting = False
@@ -79,9 +80,9 @@ class Watch:
         try:
             content = await self._take()
         except Exception as error:
-            content = b'"error": ' + jsontext.dumps(as_bridge_error(error).describe()).encode()
+            content = [b'"error": ' + jsontext.dumps(as_bridge_error(error).describe()).encode()]
             pause = AFTER_ERROR_MS
         if not self.ended:
-            tail = b'"t_ms": %d, "lost": %d}' % (self._tell_time(), self._lost)
-            self._lost = 0 if self.session.offer(b", ".join((self._head, content, tail))) else self._lost + 1
+            tail = b', "t_ms": %d, "lost": %d}' % (self._tell_time(), self._lost)
+            self._lost = 0 if self.session.offer(jsontext.enclosed(self._head, content, tail)) else self._lost + 1
         return pause

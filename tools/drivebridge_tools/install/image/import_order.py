@@ -1,15 +1,16 @@
-"""Which modules only the long jobs need, and in which order each of them can be imported alone."""
+"""The table by which `drivebridge_edges.stepwise` imports a command's modules one at a time."""
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from importlib.util import resolve_name
 
 from drivebridge.commands import TABLE, Command
 from drivebridge.drives.families import family_modules
+from drivebridge.loading import PACKAGE
 
-PACKAGE = "drivebridge."
 ALSO_LONG = ("profiles",)  # It is no job, but needs the package of one.
+AT_START = ("drivebridge.bridge", "drivebridge_edges.stepwise")
 
 
 def dotted(path: str) -> str:
@@ -27,10 +28,10 @@ def _imported(path: str, source: bytes) -> Iterator[str]:
             yield from (alias.name for alias in node.names)
 
 
-def long_job_steps(modules: Mapping[str, bytes]) -> dict[str, tuple[str, ...]]:
-    """For each module that only long jobs lead to: those of that kind which it needs, and then itself.
+def import_lines(modules: Mapping[str, bytes]) -> list[str]:
+    """A line for each module that a command can lead to, and that may still be missing while a motor runs.
 
-    The names are those within the package. Packages themselves are not among them, and stay once they are loaded.
+    The bridge starts with some, and a `run` loads the families first. A package that is left has no code of its own.
     """
     packages = {dotted(path) for path in modules if path.endswith("/__init__.py")}
     imports = {dotted(path): list(_imported(path, source)) for path, source in modules.items()}
@@ -38,18 +39,29 @@ def long_job_steps(modules: Mapping[str, bytes]) -> dict[str, tuple[str, ...]]:
     # The monitor loads these by name, at any time.
     imports[PACKAGE + "jobs.finding.monitor"] += [PACKAGE + name for name in family_modules() if "traffic" in name]
 
-    @cache
-    def needed(name: str) -> tuple[str, ...]:
+    def direct(name: str) -> list[str]:
         others = [other for other in imports[name] if other in imports and not f"{name}.".startswith(f"{other}.")]
-        before = [each for other in others for each in needed(other)]
-        return tuple(dict.fromkeys([*before, name]))
+        return list(dict.fromkeys(others))
+
+    @cache
+    def needed(name: str) -> frozenset[str]:
+        return frozenset([name]).union(*map(needed, direct(name)))
+
+    def all_needed(names: Iterable[str]) -> frozenset[str]:
+        return frozenset().union(*map(needed, names))
 
     commands = [Command(line.split("\t")) for _, line in TABLE.lines()]
     jobs = {PACKAGE + each.module for each in commands if each.order == "job" or each.name in ALSO_LONG}
     everyday = {PACKAGE + each.module for each in commands} - jobs
-    own = {name for job in jobs for name in needed(job)} - packages - everyday
-    own -= {name for other in imports.keys() - own for name in needed(other)}
-    return {
-        name.removeprefix(PACKAGE): tuple(each.removeprefix(PACKAGE) for each in needed(name) if each in own)
-        for name in sorted(own)
-    }
+    long = all_needed(jobs) - packages - everyday
+    long -= all_needed(imports.keys() - long)
+    families = {PACKAGE + name for name in family_modules()} - long
+    families |= {name.rpartition(".")[0] for name in families}
+    later = all_needed(jobs | everyday) - all_needed([*AT_START, *families])
+    lines = []
+    for name in sorted(later):
+        # What another of them needs anyway would only take flash.
+        needs = [other for other in direct(name) if other in later]
+        needs = [other for other in needs if other not in all_needed(set(needs) - {other})]
+        lines.append(f"{name}\t{' '.join(needs)}\t{'long' * (name in long)}".replace(PACKAGE, ""))
+    return lines

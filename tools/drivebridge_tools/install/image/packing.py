@@ -4,7 +4,7 @@ Deflate would need no code of ours in C, but a look-up would then have to unpack
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import accumulate
 
 from drivebridge.packed import LINES_PER_START, WORD_VALUES
@@ -33,13 +33,12 @@ def _slots(table: Table, texts: list[str]) -> bytes:
     return _words(slots)
 
 
-def packed_tables(tables: Sequence[Table], sentences: Sequence[str] = ()) -> tuple[str, list[int]]:
-    """The source of the module `drivebridge.packed_tables`, and where each of the sentences starts in it."""
-    texts = [[text for _, text in table.lines()] for table in tables]
-    phrases, packed = compress([text.encode() for own in [*texts, sentences] for text in own])
+def packed_tables(tables: Mapping[Table, list[str]], sentences: Sequence[str] = ()) -> tuple[str, list[int]]:
+    """From each table's lines: the source of `drivebridge.packed_tables`, and where each sentence starts in it."""
+    phrases, packed = compress([text.encode() for own in [*tables.values(), sentences] for text in own])
     lines = iter(packed)
     entries = []
-    for table, own in zip(tables, texts, strict=True):
+    for table, own in tables.items():
         bits = [next(lines) for _ in own]
         starts = list(accumulate(map(len, bits), initial=0))[:-1:LINES_PER_START]
         constants = f"{len(own)}, {b''.join(bits)!r}, {_words(starts)!r}, {_slots(table, own)!r}"

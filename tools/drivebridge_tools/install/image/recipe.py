@@ -4,11 +4,13 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from drivebridge_edges.stepwise import IMPORTS
+
 from .. import sources
 from ..boards import FIRMWARES, Firmware
 from .condensing import Condensed
 from .formats import Label
-from .import_order import dotted, long_job_steps
+from .import_order import dotted, import_lines
 from .named_constants import without_named_constants
 from .packing import packed_tables
 
@@ -112,11 +114,11 @@ def modules(library: dict[str, bytes], label: Label, tight: bool = False) -> dic
         files["rp2.py"] = b"from _rp2 import *\n"  # The port's own has a PIO assembler too, which takes 4 kB.
     condensed = Condensed(files if FIRMWARES[label.firmware].chip == SHORT_OF_FLASH else {})
     needed = [table for table in sources.tables() if f"{sources.CORE.name}/{table.name}.tsv" in kept]
-    tables, starts = packed_tables(needed, condensed.sentences)
+    lines = {table: [text for _, text in table.lines()] for table in needed} | {IMPORTS: import_lines(files)}
+    tables, starts = packed_tables(lines, condensed.sentences)
     files |= condensed.modules(starts) | {f"{sources.CORE.name}/packed_tables.py": tables.encode()}
     if sources.PAGE in library:
         files[f"{sources.EDGES.name}/packed_page.py"] = f"GZIP = {library[sources.PAGE]!r}\n".encode()
-        files[f"{sources.EDGES.name}/long_job_steps.py"] = f"STEPS = {long_job_steps(files)!r}\n".encode()
     if not tight:
         files[NAMES_MODULE] = _dotted_names(files)
     return files

@@ -1,20 +1,15 @@
 """The profiles of one bridge: those that it ships with, and those that users have stored on it."""
 
-from ...errors import BridgeError
-from ...table import Table
-from ..families import FAMILIES, PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_PROFILES
-from .tables import Profile, ProfileCatalog, keys
+from ..errors import BridgeError
+from ..table import Table
+from .families import FAMILIES, PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_FOLDER, SHIPPED_PROFILES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ..stations import Stations
+    from .profile.tables import Profile
+    from .stations import Stations
 
-SHIPPED_FOLDER = "drives/profile/shipped/"
 MOST_IN_RAM = 6  # Any other is read from flash again.
-
-
-def shipped_tables() -> list[Table]:
-    return [Table(SHIPPED_FOLDER + name, keys) for name in SHIPPED_PROFILES]
 
 
 class Library:
@@ -32,17 +27,19 @@ class Library:
         stored = self.stored()
         return [name for name in SHIPPED_PROFILES if name not in stored] + stored
 
-    def _table_of(self, name: str) -> Table:
-        return Table(name, keys, self._storage.path(PROFILE_FOLDER))
+    def _close_files(self, name: str) -> None:
+        Table(name, list, self._storage.path(PROFILE_FOLDER)).close()
 
-    def read(self, name: str) -> Profile:
+    def read(self, name: str) -> "Profile":
         """From flash. A user's goes first, as a later version of the bridge may ship one of the same name."""
+        from .profile.tables import Profile, ProfileCatalog  # A bridge that meets no profile does without all that.
+
         if name not in self.stored():
             return Profile(name, ProfileCatalog(name, SHIPPED_FOLDER + name))
-        self._table_of(name).close()
+        self._close_files(name)
         return Profile(name, ProfileCatalog(name, name, self._storage.path(PROFILE_FOLDER)))
 
-    def get(self, name: str) -> Profile | None:
+    def get(self, name: str) -> "Profile | None":
         for profile in self._loaded:
             if profile.name == name:
                 return profile
@@ -72,4 +69,4 @@ class Library:
         self._bases.pop(name, None)
         editions[name] = editions.get(name, 0) + 1
         self._loaded = [profile for profile in self._loaded if profile.name != name]
-        self._table_of(name).close()
+        self._close_files(name)
