@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from drivebridge.interfaces import Clock
 
 BUFFER_BYTES = 1024
+SEND_BUFFER_BYTES = 400  # The longest frame, from `raw`, has 384.
 LOOKS_PER_BYTE = 30  # about 0.5 ms
 REQUESTS_PER_COLLECTION = 5  # in a batch
 BATCH_PAUSE_US = 8000  # after a longer one a request is the first of a command, which has left much more garbage
@@ -35,7 +36,7 @@ class Rs485Port:
         self._heard_at: int | None = None  # since the last collection
         self._seven_bits = False
         pulled_up = Pin(rx, Pin.IN, Pin.PULL_UP)  # the transceiver lets it float while it sends
-        self._uart = UART(uart, self._baud, tx=Pin(tx), rx=pulled_up, txbuf=BUFFER_BYTES, rxbuf=BUFFER_BYTES)
+        self._uart = UART(uart, self._baud, tx=Pin(tx), rx=pulled_up, txbuf=SEND_BUFFER_BYTES, rxbuf=BUFFER_BYTES)
 
     def configure(self, baud: int, format: str) -> None:
         self._uart.flush()  # on rp2 `init` would cut a frame off

@@ -27,7 +27,7 @@ HEADER_BYTES = 8  # the format and the table's size, then the number of slots
 SLOT_BYTES = 4  # three of offset, one of hash
 SLOTS_PER_READ = 3
 
-ROOT = __file__.replace("\\", "/").rpartition("/")[0]
+ROOT = "" if PACKED else __file__.replace("\\", "/").rpartition("/")[0]
 
 _open_files: "dict[str, BinaryIO]" = {}
 _opened: list[str] = []  # their paths, oldest first: a board's dict keeps no order

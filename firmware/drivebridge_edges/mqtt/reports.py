@@ -154,14 +154,18 @@ class Reports:
     async def _hand_over_discovery(self, drive: str, parts: list[bytes]) -> None:
         await self._hang_ups.attempt(DISCOVERY, self._client.hand_over(self._topics.discovery(drive), parts, True))
 
+    def _state(self, reading: "Reading") -> bytes:
+        """As JSON, without the opening brace."""
+        state = dict(reading.status or {}, params={discovery.key_of(value): value for value in reading.values})
+        if reading.name in self._audits.outside:
+            state["outside"] = self._audits.outside[reading.name]
+        return jsontext.dumps(state).encode()[1:]
+
     async def _send_state(self, reading: "Reading", told: _Told) -> None:
         due = told.due or self._poller.since(told.sent_at) >= REPEAT_MS
         if reading.taken_at == told.taken_at and not due:
             return
-        state = dict(reading.status or {}, params={discovery.key_of(value): value for value in reading.values})
-        if reading.name in self._audits.outside:
-            state["outside"] = self._audits.outside[reading.name]
-        text = jsontext.dumps(state).encode()
+        text = self._state(reading)
         digest = hashlib.sha256(text).digest()
         told.taken_at = reading.taken_at
         if due or digest != told.digest:
@@ -169,4 +173,4 @@ class Reports:
             when = jsontext.dumps({"date": self._bridge.date(), "age_ms": reading.age_ms()}).encode()
             topic = self._topics.of_drive(told.level, "state")
             await self._echoes.expect("state", topic)
-            await self._client.publish(topic, [when[:-1], b", ", text[1:]])
+            await self._client.publish(topic, [when[:-1], b", ", text])

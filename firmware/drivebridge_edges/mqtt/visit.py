@@ -105,6 +105,7 @@ class Visit:
     async def _reply(self) -> None:
         while (line := await self._session.next_pieces()) is not None:
             await self._client.publish(self._topics.reply, line)
+            line.clear()  # It is freed before the wait.
 
     def _take(self, topic: bytes, payload: bytes, retained: bool) -> None:
         if topic == self._topics.command.encode():

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 MAX_LIST = 64
 MAX_TEXT = 128
-MOST_CACHED = 8  # Each command takes a board about 350 bytes.
+MOST_CACHED = 4  # Each command takes a board about 400 bytes.
 TABLE = Table("commands/commands", lambda cells: cells[:1])
 
 _KINDS: "dict[str, tuple[str, Callable[[Any], bool]]]" = {

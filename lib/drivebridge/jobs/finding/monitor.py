@@ -175,6 +175,7 @@ class Monitors:
     """All of the bridge's monitors: at most one for each client."""
 
     def __init__(self, bridge: "Context") -> None:
+        self._kept = bridge.kept
         self._bus = bridge.bus
         self.running: list[Monitor] = []
 
@@ -188,18 +189,20 @@ class Monitors:
         monitor = Monitor(session, line, own, self._remove)
         if line:
             monitor.traffic(line["family"])
-        self.end(session)
         self.running.append(monitor)
         session.on_end[monitor] = monitor.end
+        self.end(session, monitor)
         self._connect_tap()
         monitor.start()
 
-    def end(self, session: "Client") -> None:
-        for monitor in [monitor for monitor in self.running if monitor.session is session]:
+    def end(self, session: "Client", spared: Monitor | None = None) -> None:
+        for monitor in [monitor for monitor in self.running if monitor.session is session and monitor is not spared]:
             monitor.end()
 
     def _remove(self, monitor: Monitor) -> None:
         self.running.remove(monitor)
+        if not self.running:  # A small heap can then forget this module.
+            self._kept.pop(Monitors, None)
         self._connect_tap()
 
     def _connect_tap(self) -> None:

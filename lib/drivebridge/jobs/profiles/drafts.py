@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from ...context import Client, Context
 
 UPLOAD = PROFILE_FOLDER + "/upload.csv"
-WRITE_BYTES = 2048
-WINDOW_SLOTS = 1024
+WRITE_BYTES = 1024
+WINDOW_SLOTS = 512
 KEYS_PER_READ = 64
 KEY_BYTES = 8  # A key's hash, and its line's offset.
 
@@ -37,12 +37,13 @@ class Draft:
             await self.flush()
 
     async def flush(self) -> None:
-        data, self._waiting = b"".join(self._waiting), []
+        pieces, self._waiting = self._waiting, []
         async with self._bridge.bus.idle():
             try:
                 with self._bridge.storage.draft(self.name, self._written > 0) as file:
-                    while data:  # A write that fills the flash is short, and the next one fails.
-                        data = data[file.write(data) :]
+                    for data in pieces:
+                        while data:  # A write that fills the flash is short, and the next one fails.
+                            data = data[file.write(data) :]
             except OSError as error:
                 raise flash_error(error) from None
         self._written = self.size

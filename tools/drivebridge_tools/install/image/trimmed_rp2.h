@@ -57,6 +57,10 @@ __attribute__((weak)) void machine_pwm_deinit_all(void) {}
 // Only picotool reads this second list of the frozen modules.
 #undef MICROPY_FROZEN_LIST_ITEM
 
+// It would take a place in the heap for each module. The switch has had two names.
+#define MICROPY_PY___FILE__ (0)
+#define MICROPY_MODULE___FILE__ (0)
+
 // The stock cache of 128 entries thrashes with this many names.
 #define MICROPY_OPT_MAP_LOOKUP_CACHE_SIZE (2048)
 
