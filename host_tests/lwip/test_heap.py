@@ -16,7 +16,7 @@ def test_heap_is_left_with_the_page_mqtt_and_modbus_tcp_in_use(power_on, drive):
     board = power_on(drive)
     with in_a_plant(board) as page:
         errands = Errands(page, drive, page.drive)
-        for job in (errands.search, errands.jog, errands.report, errands.restore_ramp):
+        for job in (errands.search, errands.jog, errands.report, errands.restore_ramp, errands.profile):
             job()
     assert page.shortages() == 0
     print(heap := board.least_heap())

@@ -42,4 +42,4 @@ async def profile(request: "Request") -> "dict[str, Any]":
     if "data" not in args:
         raise BridgeError("bad_request", f"`{args['action']}` needs `data`: a piece of the file, in base64.")
     check_numbering(args)
-    return await keeping.upload_piece(request, name, from_base64(args["data"]), args["action"] == "add")
+    return await keeping.upload_piece(request, name, from_base64(args.pop("data")), args["action"] == "add")

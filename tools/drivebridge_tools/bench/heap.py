@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from random import Random
 from urllib.request import ProxyHandler, build_opener
 
+from websockets.exceptions import InvalidState
+
 from ..mosquitto import Mosquitto
 from ..simulator.catalogue import DEMO_DRIVES, DEMO_PROFILED, demo_line
 from ..simulator.line import Line
@@ -21,7 +23,8 @@ from ..virtual_pico_w import BOARD, PHONES, VirtualPicoW, build_image, hasten, o
 LEAST_FREE_BYTES = 20_000
 JOBS = ("search", "favourites", "undo", "jog", "watch", "monitor", "trip", "report", "scan", "backup", "restore")
 POLL_SECONDS = 1.5  # The page asks for the status this often.
-PATIENCE_SECONDS = 600
+PATIENCE_SECONDS = 3600
+RECONNECT_SECONDS = 15
 STATUS_BLOCK = bytes.fromhex("0001 0000 0006 01 03 EA60 0010")
 
 
@@ -32,12 +35,15 @@ class Page(Visitor):
 
     def __init__(self, board: VirtualPicoW, broker: Mosquitto, scada: socket.socket) -> None:
         self._board, self._broker, self._scada = board, broker, scada
-        self._due = float("inf")
         self.heard: list[str] = []
         self.drive = "drive 1"
-        super().__init__(board, 80, BOARD)
-        self.log_in(board.token)
-        self._due = board.now
+        self._connect()
+
+    def _connect(self) -> None:
+        self._due = float("inf")
+        super().__init__(self._board, 80, BOARD)
+        self.log_in(self._board.token)
+        self._due = self._board.now
 
     def _take(self, line: str | bytes) -> None:
         self.heard.append(str(line))
@@ -53,7 +59,13 @@ class Page(Visitor):
 
     def ask(self, cmd: str, /, **args: object) -> Message:
         """A job that was refused would have needed no heap."""
-        reply = super().ask(cmd, **args)
+        try:
+            reply = super().ask(cmd, **args)
+        except (ConnectionError, InvalidState):  # The bridge closes a connection that finds no heap.
+            self._socket.close()
+            self._board.wait(RECONNECT_SECONDS)
+            self._connect()
+            self.heard.append(str(reply := {"ok": False, "error": {"code": "too_large"}}))
         assert reply["ok"] or reply["error"]["code"] == "too_large", f"{cmd} {args}: {reply['error']}"
         return reply
 
@@ -110,7 +122,7 @@ def measure(names: Sequence[str] = (*DEMO_DRIVES, DEMO_PROFILED)) -> Iterator[tu
                 "",
             )
     yield "Least free heap", f"{min(heaps).free / 1000:.1f} kB", f"{LEAST_FREE_BYTES // 1000} kB"
-    yield "Replies and events that tell of a lack of memory", str(page.shortages()), "0"
+    yield "Replies, events and lost connections that tell of a lack of memory", str(page.shortages()), "0"
 
 
 if __name__ == "__main__":

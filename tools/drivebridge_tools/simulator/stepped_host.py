@@ -34,6 +34,7 @@ TURN_US = 5
 SQUEEZED_TURN_US = 1000  # collections take time
 TURNS_BETWEEN_CALLS = 64
 TURNS_BETWEEN_LOOKS = 7  # A look at the heap in use takes a collection.
+LIMIT_AGAIN_US = 2_000_000  # A board's port fits the share of garbage to the free heap at least this often.
 NEVER = 1 << 50
 TOKEN = "the-stepped-token"
 _asyncio: "Any" = asyncio  # with MicroPython's own names
@@ -280,8 +281,9 @@ class Host:
         edge, squeeze, ready = self._edge, self._squeeze, _asyncio.core._task_queue
         asyncio.get_event_loop().set_exception_handler(self._died)
         self._bridge.start()
-        await Heap().pack(self._bridge.shared(Preloading).finish())  # A board with Wi-Fi starts so too.
-        turns = looks = 0
+        heap = Heap()
+        await heap.pack(self._bridge.shared(Preloading).finish())
+        turns = looks = limited_at = 0
         while True:
             edge.now += TURN_US if squeeze.until == NEVER else SQUEEZED_TURN_US
             turns, looks = turns + 1, looks + 1
@@ -294,6 +296,10 @@ class Host:
             _asyncio.core._io_queue.wait_io_event(0)
             sleeper = edge.sleepers.peek()
             until = edge.now if ready.peek() else max(edge.now, sleeper.ph_key if sleeper else NEVER)
+            if until > edge.now > limited_at + LIMIT_AGAIN_US and squeeze.until == NEVER and not self._tracing:
+                limited_at = edge.now
+                gc.collect()
+                heap.limit_garbage()
             if until > edge.now or turns >= TURNS_BETWEEN_CALLS:
                 turns = 0
                 self._call(until)

@@ -7,7 +7,7 @@ from .notation import functions
 
 # These words within a cell name a table. The first that fits counts.
 TABLE_WORDS = "holding=holding coil=coil discrete=discrete digitalinput=discrete inputstatus=discrete inputreg=input"
-MOST_REMEMBERED = 64
+MOST_REMEMBERED = 24
 
 
 def _keys(cells: list[bytes]) -> list[bytes]:
