@@ -87,7 +87,8 @@ class Stepwise:
 
     def _forget_idle(self) -> None:
         """A module stays while a shared object of its own lives, as a second copy would not find that object."""
-        needed = self._at_work + [kind.__module__[len(PACKAGE) :] for kind in self._bridge.kept]
+        homes = [kind.__init__.__globals__["__name__"] for kind in self._bridge.kept]  # An image drops `__module__`.
+        needed = self._at_work + [home[len(PACKAGE) :] for home in homes]
         for name in () if self._loads else reversed(self._to_forget[:]):
             if name in needed:
                 needed += _cells(name)[NEEDS].split()

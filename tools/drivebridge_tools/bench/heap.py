@@ -1,6 +1,7 @@
 """The least free heap on the virtual Pico W, with the page, MQTT and Modbus TCP in use, through every job.
 
-`python -m drivebridge_tools.bench.heap [DRIVE...]` takes only some of the drives through their jobs.
+`python -m drivebridge_tools.bench.heap [DRIVE...]` takes only some of the drives through their jobs. Each is saved and
+recorded for its own visit, or with `--together` all are for the whole time.
 """
 
 import socket
@@ -14,6 +15,7 @@ from websockets.exceptions import InvalidState
 
 from ..mosquitto import Mosquitto
 from ..simulator.catalogue import DEMO_DRIVES, DEMO_PROFILED, demo_line
+from ..simulator.device import Device
 from ..simulator.line import Line
 from ..simulator.rig import Condition, Message
 from ..soak.errands import Errands
@@ -21,6 +23,7 @@ from ..soak.visitor import Visitor
 from ..virtual_pico_w import BOARD, PHONES, VirtualPicoW, build_image, hasten, own_network
 
 LEAST_FREE_BYTES = 20_000
+DRIVES = (*DEMO_DRIVES, DEMO_PROFILED)
 JOBS = ("search", "favourites", "undo", "jog", "watch", "monitor", "trip", "report", "scan", "backup", "restore")
 POLL_SECONDS = 1.5  # The page asks for the status this often.
 PATIENCE_SECONDS = 3600
@@ -73,12 +76,16 @@ class Page(Visitor):
         return sum("too_large" in line or "MemoryError" in line for line in self.heard)
 
 
+def _save(board: VirtualPicoW, drive: Device, unit: int) -> None:
+    line = {"family": drive.family, "address": drive.address, "baud": drive.line_settings[0]}
+    board.ok("add", name=f"drive {unit}", unit=unit, record=True, **line)
+
+
 @contextmanager
-def in_a_plant(board: VirtualPicoW) -> Iterator[Page]:
-    """Every drive is saved and recorded, and both services are on."""
-    for unit, drive in enumerate(board.pico.line.devices, 1):
-        line = {"family": drive.family, "address": drive.address, "baud": drive.line_settings[0]}
-        board.ok("add", name=f"drive {unit}", unit=unit, record=True, **line)
+def in_a_plant(board: VirtualPicoW, together: bool = False) -> Iterator[Page]:
+    """The first drive is saved and recorded, or all `together`, and both services are on."""
+    for unit, drive in enumerate(board.pico.line.devices if together else board.pico.line.devices[:1], 1):
+        _save(board, drive, unit)
     with Mosquitto(PHONES[-1]) as broker:
         messages = broker.listen()
         board.ok("config", bridge_name="hall", mqtt_url=broker.url, modbus_tcp="read")
@@ -93,10 +100,14 @@ def in_a_plant(board: VirtualPicoW) -> Iterator[Page]:
             assert scada.recv(9, socket.MSG_WAITALL)[7:] == b"\3\x20", "Modbus TCP has not answered"
 
 
-def _visit(board: VirtualPicoW, page: Page, names: Sequence[str]) -> Iterator[tuple[str, str]]:
+def _visit(board: VirtualPicoW, page: Page, names: Sequence[str], together: bool) -> Iterator[tuple[str, str]]:
     """Gives each job's name and its drive's when it is done."""
     for unit, drive in enumerate(board.pico.line.devices, 1):
-        page.drive = f"drive {unit}"
+        if together:
+            page.drive = f"drive {unit}"
+        elif unit > 1:
+            board.ok("remove", name=page.drive)
+            _save(board, drive, 1)
         errands = Errands(page, drive, page.drive)
         for job in JOBS if f"{drive.family}:{drive.address}" in names else ():
             if job == "restore":  # A spare unit has other settings.
@@ -108,13 +119,13 @@ def _visit(board: VirtualPicoW, page: Page, names: Sequence[str]) -> Iterator[tu
     yield "profile", "200 rows"
 
 
-def measure(names: Sequence[str] = (*DEMO_DRIVES, DEMO_PROFILED)) -> Iterator[tuple[str, str, str]]:
+def measure(names: Sequence[str] = DRIVES, together: bool = False) -> Iterator[tuple[str, str, str]]:
     line: Line = demo_line(DEMO_PROFILED)
     for drive in line.devices:
         hasten(drive)
     uf2, heaps = build_image(), []
-    with own_network(), VirtualPicoW(uf2, line) as board, in_a_plant(board) as page:
-        for job, what in _visit(board, page, names):
+    with own_network(), VirtualPicoW(uf2, line) as board, in_a_plant(board, together) as page:
+        for job, what in _visit(board, page, names, together):
             heaps.append(heap := board.least_heap())
             yield (
                 f"`{job}`, {what}: free, largest piece",
@@ -126,5 +137,6 @@ def measure(names: Sequence[str] = (*DEMO_DRIVES, DEMO_PROFILED)) -> Iterator[tu
 
 
 if __name__ == "__main__":
-    for row in measure(sys.argv[1:]) if sys.argv[1:] else measure():
+    chosen = [word for word in sys.argv[1:] if word != "--together"]
+    for row in measure(chosen or DRIVES, "--together" in sys.argv):
         print(*row, sep="\t", flush=True)

@@ -1,4 +1,4 @@
-"""Rewrites the modules of an image to take less flash. They mean the same, but lose their line numbers.
+"""Rewrites the modules of an image to take less flash and heap. They mean the same, but lose their line numbers.
 
 A sentence in a function is packed like a table's line, and `_sentence` in unpack.c unpacks it each time it is needed.
 """
@@ -47,6 +47,11 @@ class _SentenceWriter(ast.NodeTransformer):
         return node
 
     visit_AsyncFunctionDef = visit_FunctionDef  # noqa: N815
+
+    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+        """Each class would keep these two names in the heap. Gone at once, they leave their places to its own."""
+        node.body.insert(0, ast.parse("del __module__, __qualname__").body[0])
+        return self.generic_visit(node)
 
     def visit_If(self, node: ast.If) -> ast.AST:
         if isinstance(node.test, ast.Constant) and not node.test.value:  # It is for the type checker.
