@@ -75,6 +75,18 @@ def test_status_and_history_carry_the_same_advice(rig, sample):
     assert bench.ok("faults", drive=sample.name)["faults"][0]["advice"] == advice
 
 
+def test_advice_is_not_kept_once_its_fault_has_gone(rig):
+    drive = PDRIVE.commissioned()
+    drive.trip(a_fault("pdrive"))
+    bench = rig(drive)
+    bench.ok("status", drive=PDRIVE.name)
+    (station,) = bench.bridge.drives.stations.values()
+    assert "advice" in station.notes
+    drive.reset()
+    assert bench.ok("status", drive=PDRIVE.name)["fault"] is None
+    assert "advice" not in station.notes
+
+
 def thrice_tripped():
     drive = PDRIVE.commissioned()
     codes = [code for code, _ in catalog("pdrive").code_list("fault")[2:5]]

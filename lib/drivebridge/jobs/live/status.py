@@ -69,9 +69,10 @@ async def read_status(drive: "Drive") -> "dict[str, Any]":
 
 
 async def advised(drive: "Drive", status: "dict[str, Any]") -> "dict[str, Any]":
-    """The status with `advice` on its fault. A tripped drive is asked again and again, so the last advice is kept."""
+    """The status with `advice` on its fault. A tripped drive is asked again and again, so that is kept meanwhile."""
     fault, notes = status["fault"], drive.station.notes
     if not fault:
+        notes.pop("advice", None)
         return status
     if notes.get("advice", ())[:2] != (drive.catalog, fault):
         advice = await advise(drive.catalog, fault)
