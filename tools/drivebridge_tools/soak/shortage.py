@@ -55,11 +55,20 @@ class Stage:
     def wait(self, seconds: float) -> None:
         self.client.wait(seconds)
 
+    def _await_reply(self, identity: object) -> bool:
+        """A job may take as long as it shows progress. After one that was cut short, a restore backs up everything."""
+        while True:
+            seen = len(self.client.events)
+            if self.bridge.spin(lambda: self.client.replies, PATIENCE_SECONDS):
+                return True
+            if not any(event.get("job") == identity for event in self.client.events[seen:]):
+                return False
+
     def ask(self, cmd: str, /, **args: object) -> Message:
         dropped = self.bridge.dropped
         identity = self.client.send(cmd, **args)
         replies = self.client.replies
-        if not self.bridge.spin(lambda: replies, PATIENCE_SECONDS):
+        if not self._await_reply(identity):
             _require(self.bridge.dropped > dropped, f"`{cmd}` got no reply")
             self.outcome = UNREAD
             return {"ok": False, "error": {"code": "unread"}}

@@ -89,7 +89,7 @@ class VirtualPicoW(Talker):
 
     def least_heap(self) -> Heap:
         """The least that any garbage collection has left since the last call."""
-        self.ok("hello")  # It collects, so there is one at least.
+        self.ask("hello")  # It collects, so there is one at least, also if it runs out of heap.
         self.until(lambda: self.air.heaps)
         heaps, self.air.heaps = self.air.heaps, []
         return Heap(min(heap.free for heap in heaps), min(heap.largest for heap in heaps))
