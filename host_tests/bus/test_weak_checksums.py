@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 
 from drivebridge.drives.interface.drive import REPLIES_TO_TRUST
+from drivebridge.drives.tables.catalog import catalog
 from drivebridge.protocols import vabus
 from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE
 
@@ -59,6 +60,16 @@ def test_a_forged_reply_is_outvoted(rig, sample, place):
     bench = noisy(rig, sample, device)
     forge(bench, sample, 1, skip=place)
     assert bench.ok("read", drive=sample.name, index=sample.index)["raw"] == device.ram[sample.index]
+    assert bench.line.faults_done["corrupt"] == 1
+
+
+def test_an_outvoted_reply_does_not_turn_an_unlisted_number_into_text(rig):
+    device, table = BONFIGLIOLI.device(), catalog("bonfiglioli")
+    index = next(index for index, raw in device.ram.items() if type(raw) is int and not table.listed(index))
+    true = rig(BONFIGLIOLI.device()).ok("read", drive=BONFIGLIOLI.name, index=index)
+    bench = noisy(rig, BONFIGLIOLI, device)
+    forge(bench, BONFIGLIOLI, 0x40)  # A digit becomes a small letter.
+    assert bench.ok("read", drive=BONFIGLIOLI.name, index=index) == true
     assert bench.line.faults_done["corrupt"] == 1
 
 

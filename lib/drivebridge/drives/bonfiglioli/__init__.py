@@ -25,7 +25,7 @@ WORTH_A_BLOCK = 3
 
 def decode(row: "Row", data: bytes) -> "Raw":
     raw = vabus.decode_number(data)
-    if not row.type:
+    if row.type not in DIGITS and not row.cell(TYPE):  # What looked like text may have been a damaged number.
         if raw is None and not row.unscaled:
             raise misfit(row)
         sign = "i" if row.has("signed") else "u"
