@@ -35,6 +35,20 @@ def test_a_makers_table_is_reviewed_and_a_row_is_marked(at_screen):
     bridge.ok("write", drive="Belt", param="Mode", value=1)
 
 
+def test_an_answer_just_after_a_tap_on_add_is_reviewed_and_not_stored(at_screen):
+    bridge, _, user = at_screen("modbus:1", "Find")
+    user.page.get_by_text("Drive profiles").click()
+    choose(user, "Register,Title,Gain,Unit,R/W\n1,Mains,10,V,R\n")
+    adder = user.page.get_by_role("button", name="Add profile")
+    expect(adder).to_be_enabled()
+    user.page.get_by_label("Column Gain").evaluate(
+        "(choice) => { choice.form.requestSubmit(); choice.value = 'divisor'; choice.onchange(); }"
+    )
+    expect(adder).to_be_enabled()
+    assert "pump" not in [profile["name"] for profile in bridge.ok("profiles")["profiles"]]
+    user.sees("No mistakes in 1 register.")
+
+
 def test_data_sets_are_offered_where_the_drive_has_them(at_screen):
     _, device, user = at_screen("bonfiglioli:1", "Parameters")
     user.page.get_by_role("searchbox").fill("420")

@@ -103,7 +103,7 @@ function uploader() {
 
   // Gives nothing if the file has mistakes.
   async function send(action, name) {
-    const answers = { columns, skip_bad_rows: skip.box.checked };
+    const answers = { columns: { ...columns }, skip_bad_rows: skip.box.checked };
     for (const { key, choice } of options) {
       if (choice.value) answers[key] = key === "numbering" ? Number(choice.value) : choice.value;
     }
@@ -132,8 +132,10 @@ function uploader() {
 
   async function add() {
     const family = name.value.trim().toLowerCase();
-    await work.catch(() => {});
+    const checked = work;
+    await checked.catch(() => {});
     await refreshProfiles();
+    if (work !== checked) return; // A choice was made after the tap, and the user has yet to see its result.
     const old = drives.profiles.find((each) => each.name === family && !each.shipped);
     if (old) {
       const copy = !old.error && "The old one is downloaded first.";
