@@ -7,18 +7,11 @@ from profile_user import PLAIN
 pytest_plugins = ["page_user"]
 
 
-def choose(user, text):
-    with user.page.expect_file_chooser() as choosing:
-        user.tap("Choose a spreadsheet")
-    choosing.value.set_files({"name": "Pump.csv", "mimeType": "text/csv", "buffer": text.encode()})
-    user.tap("Add profile")
-
-
 def test_a_makers_table_is_reviewed_and_a_row_is_marked(at_screen):
     bridge, device, user = at_screen("modbus:1", "Find")
     device.store(1, 2305)
     user.page.get_by_text("Drive profiles").click()
-    choose(user, "Register,Title,Gain,Unit,R/W,Remarks\n1,Mains,10,V,R,Between two phases\n2,Mode,1,,RW,\n")
+    user.add_profile("Register,Title,Gain,Unit,R/W,Remarks\n1,Mains,10,V,R,Between two phases\n2,Mode,1,,RW,\n")
     user.sees("the column Gain may multiply or divide")
     user.page.get_by_label("Column Gain").select_option("divisor")
     user.page.get_by_text("Show the chosen drive's values").click()
@@ -38,7 +31,7 @@ def test_a_makers_table_is_reviewed_and_a_row_is_marked(at_screen):
 def test_an_answer_just_after_a_tap_on_add_is_reviewed_and_not_stored(at_screen):
     bridge, _, user = at_screen("modbus:1", "Find")
     user.page.get_by_text("Drive profiles").click()
-    choose(user, "Register,Title,Gain,Unit,R/W\n1,Mains,10,V,R\n")
+    user.add_profile("Register,Title,Gain,Unit,R/W\n1,Mains,10,V,R\n")
     adder = user.page.get_by_role("button", name="Add profile")
     expect(adder).to_be_enabled()
     user.page.get_by_label("Column Gain").evaluate(
@@ -67,9 +60,9 @@ def test_a_profile_is_added_picked_saved_and_removed(at_screen):
     bridge, device, user = at_screen("modbus:1", "Find")
     device.store(10, 1234)
     user.page.get_by_text("Drive profiles").click()
-    choose(user, PLAIN.replace("int16", "<b>"))
+    user.add_profile(PLAIN.replace("int16", "<b>"))
     user.sees("Row 3, cell C3: <b> is no type")
-    choose(user, PLAIN)
+    user.add_profile(PLAIN)
     user.sees("Stored pump, with 5 registers.")
     user.tap("Scan the line")
     user.page.locator("form.found").get_by_label("Profile").select_option("pump", timeout=60_000)
