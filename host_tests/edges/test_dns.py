@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from drivebridge_edges.wifi import dns
 from drivebridge_edges.wifi.names import address_in
-from web_client import free_udp_port
 
 QUESTION = b"\x07captive\x05apple\x03com\0\0\1\0\1"
 QUERY = bytes.fromhex("BEEF 0100 0001 0000 0000 0000") + QUESTION
@@ -45,12 +44,11 @@ def test_an_answer_is_hardly_longer_than_its_query_and_is_never_answered(body):
 
 
 def test_the_responder_goes_on_after_rubbish():
-    port = free_udp_port()
-    responder = dns.Responder("127.0.0.1", port, "192.168.4.1")
+    responder = dns.Responder("127.0.0.1", 0, "192.168.4.1")
     with responder.socket, socket.socket(type=socket.SOCK_DGRAM) as phone:
         phone.settimeout(5)
         for query in (b"", b"\xff" * 600, QUERY):
-            phone.sendto(query, ("127.0.0.1", port))
+            phone.sendto(query, responder.socket.getsockname())
         responder.poll()
         assert phone.recv(512) == ANSWER
 

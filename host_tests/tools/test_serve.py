@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import time
 import urllib.error
@@ -13,7 +14,7 @@ import pytest
 
 from drivebridge.session import Session
 from drivebridge_tools.client import Client, LinkError
-from drivebridge_tools.hosted.local import LocalBridge
+from drivebridge_tools.hosted.local import LocalBridge, free_address
 from drivebridge_tools.simulator.catalogue import demo_line, device
 from drivebridge_tools.simulator.line import Line
 from drivebridge_tools.transports import LocalTransport
@@ -130,6 +131,14 @@ def test_http_takes_the_token_and_keeps_it_out_of_the_log(served, interpreter):
     assert post(bridge, renewed)["ok"]
     with pytest.raises(urllib.error.HTTPError, match="401"):
         post(bridge, TOKEN)
+
+
+def test_a_port_that_was_picked_for_a_server_is_given_to_nobody_else():
+    picked = {free_address(":0") for _ in range(100)}
+    assert len(picked) == 100
+    for _ in range(3000):
+        with socket.create_server(("127.0.0.1", 0)) as other:
+            assert other.getsockname() not in picked
 
 
 def test_a_made_token_is_in_the_link(served):

@@ -23,9 +23,10 @@ from drivebridge.broker import Broker
 from drivebridge.errors import BridgeError
 
 from ..errors import UserError
+from ..free_port import free_port, reachable
 from ..simulator.line import Line
 from ..simulator.virtual import VirtualPort
-from . import loop, side_console, state_folder
+from . import loop, side_console, side_server, state_folder
 from .adapter import DISCONNECTED, Adapter
 from .device_server import DeviceServer, is_device_server
 from .lasting_token import lasting_token
@@ -56,16 +57,12 @@ def free_address(address: str, option: str = "--http") -> tuple[str, int]:
     host, _, port = address.rpartition(":")
     if not (port.isdecimal() and int(port) < 65536):
         raise UserError(f"{option} takes HOST:PORT, such as 127.0.0.1:8080, not {address!r}.")
+    host = host or "127.0.0.1"
     try:
-        with socket.create_server((host or "127.0.0.1", int(port))) as probe:
+        with socket.create_server((host, int(port) or free_port(host))) as probe:
             return probe.getsockname()[:2]  # type: ignore[no-any-return]
     except OSError as error:
         raise UserError(f"Cannot serve on {address}: {error.strerror}.") from None
-
-
-def _reachable(address: tuple[str, int]) -> tuple[str, int]:
-    """Windows cannot connect to the address that stands for all."""
-    return ("127.0.0.1", address[1]) if address[0] == "0.0.0.0" else address
 
 
 def _check_broker(url: str, micropython: bool) -> None:
@@ -157,9 +154,10 @@ class LocalBridge:
             resources.close()
             raise
         try:
-            self._await_server(self.address, "web server")
-            self._await_server(self.modbus_address, "Modbus TCP server")
-            if note:
+            for name, address in (("web server", self.address), ("Modbus TCP server", self.modbus_address)):
+                if address and not self._comes_up(address):
+                    raise UserError(f"The {name} did not start.")
+            if note and self._comes_up((side_server.HOST, note["port"])):  # `close` tells of a crash.
                 side_console.publish(self.state, note)
                 resources.callback(side_console.withdraw, self.state)
         except BaseException:
@@ -169,7 +167,7 @@ class LocalBridge:
     @property
     def url(self) -> str:
         assert self.address
-        return "http://{}:{}/".format(*_reachable(self.address))
+        return "http://{}:{}/".format(*reachable(self.address))
 
     def _web_setup(self, http: str, scratch: Path) -> dict[str, Any]:
         from drivebridge_edges.page.bundle import bundle
@@ -304,16 +302,17 @@ class LocalBridge:
 
         self._supervise(lambda: asyncio.run(accompany()), console)
 
-    def _await_server(self, address: tuple[str, int] | None, name: str) -> None:
+    def _comes_up(self, address: tuple[str, int]) -> bool:
+        """Wait until one of the bridge's servers listens."""
         deadline = time.monotonic() + START_SECONDS
-        while address:
+        while True:
             try:
-                socket.create_connection(_reachable(address), 1).close()
+                socket.create_connection(reachable(address), 1).close()
             except OSError:
                 if self._ended.wait(0.02) or time.monotonic() > deadline:
-                    raise UserError(f"The {name} did not start.") from None
+                    return False
             else:
-                return
+                return True
 
     def stop(self) -> None:
         """Ask the bridge to stop its motors and end. It does not wait, so a signal handler may call it."""

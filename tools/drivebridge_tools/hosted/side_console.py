@@ -7,7 +7,6 @@ import json
 import os
 import secrets
 import socket
-import time
 from pathlib import Path
 from typing import Any
 
@@ -46,15 +45,10 @@ def connect(state: Path, port: str | None = None) -> socket.socket | None:
         return None
     if not marker.is_in_use(state) or (port and state_folder.adapter_id(port) != adapter):
         return None
-    deadline = time.monotonic() + CONNECT_SECONDS
-    while True:
-        try:
-            connection = socket.create_connection(address, CONNECT_SECONDS)
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            connection.sendall(key.encode())
-        except OSError as error:
-            if time.monotonic() > deadline:
-                raise LinkError(f"The bridge that runs on {state} does not answer: {error}.") from None
-            time.sleep(0.05)  # It may have only just started.
-        else:
-            return connection
+    try:
+        connection = socket.create_connection(address, CONNECT_SECONDS)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.sendall(key.encode())
+    except OSError as error:
+        raise LinkError(f"The bridge that runs on {state} does not answer: {error}.") from None
+    return connection
