@@ -63,6 +63,16 @@ def test_a_forged_reply_is_outvoted(rig, sample, place):
     assert bench.line.faults_done["corrupt"] == 1
 
 
+@pytest.mark.parametrize(("sample", "mask"), [(MOVITRAC, 0x0A), (BONFIGLIOLI, 0x40)], ids=["movitrac31", "bonfiglioli"])
+def test_a_reply_that_is_no_number_is_outvoted_unless_it_comes_twice(rig, sample, mask):
+    device = sample.device()
+    bench = noisy(rig, sample, device)
+    forge(bench, sample, mask)  # The last digit becomes a letter.
+    assert bench.ok("read", drive=sample.name, index=sample.index)["raw"] == device.ram[sample.index]
+    forge(bench, sample, mask, mask)
+    assert "not in that parameter's format" in bench.error("read", drive=sample.name, index=sample.index)["message"]
+
+
 def test_an_outvoted_reply_does_not_turn_an_unlisted_number_into_text(rig):
     device, table = BONFIGLIOLI.device(), catalog("bonfiglioli")
     index = next(index for index, raw in device.ram.items() if type(raw) is int and not table.listed(index))

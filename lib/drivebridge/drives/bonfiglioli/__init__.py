@@ -3,7 +3,7 @@
 from ...errors import BridgeError
 from ...link import FOLLOW_UP
 from ...protocols import Refusal, signed, vabus
-from ..interface.drive import Drive, misfit
+from ..interface.drive import Drive, MisfitError
 from ..tables.catalog import ACCESS, TYPE
 
 TYPE_CHECKING = False
@@ -27,13 +27,13 @@ def decode(row: "Row", data: bytes) -> "Raw":
     raw = vabus.decode_number(data)
     if row.type not in DIGITS and not row.cell(TYPE):  # What looked like text may have been a damaged number.
         if raw is None and not row.unscaled:
-            raise misfit(row)
+            raise MisfitError(row)
         sign = "i" if row.has("signed") else "u"
         row.type = "text:99" if raw is None else sign + ("16" if len(data) == 4 else "32")
     if row.type not in DIGITS:
         return data.decode()
     if raw is None or len(data) != DIGITS[row.type]:
-        raise misfit(row)
+        raise MisfitError(row)
     return signed(raw, 4 * len(data)) if row.type[0] == "i" else raw
 
 

@@ -24,6 +24,15 @@ REPLIES_TO_TRUST = 1000  # after a damaged one
 FAMILY_ARGUMENTS = ("set", "node", "table", "type", "verify")
 
 
+class MisfitError(BridgeError):
+    """A reply passed its checksum, and does not hold what its parameter should."""
+
+    def __init__(self, row: "Row") -> None:
+        super().__init__(
+            "bad_reply", f"The reply for {row} is not in that parameter's format. Check the family and the wiring."
+        )
+
+
 class Drive:
     """A family provides `enquiry`, `read` and `write`, and overrides what differs. Its module names it `DRIVE`."""
 
@@ -177,13 +186,14 @@ class Drive:
     async def read_surely(
         self, row: "Row", read: "Callable[[Row], Awaitable[Raw]] | None" = None, then: "Exchange | None" = None
     ) -> "Raw":
-        """`read`, repeated while `in_doubt` until two answers agree. A refusal is an answer too."""
+        """`read`, repeated while `in_doubt` until two answers agree. A refusal or a misfit is an answer too."""
         seen: list[Raw] = []
         while len(seen) < (MOST_CAREFUL_READS if self.careful else MOST_READS):
             try:
                 raw = await (read(row) if read else self.read(row, None if seen else then))
             except BridgeError as error:
-                if error.code != "refused" or error.message in seen or not self.in_doubt():
+                is_answer = error.code == "refused" or isinstance(error, MisfitError)
+                if not is_answer or error.message in seen or not self.in_doubt():
                     raise
                 raw = error.message
             else:
@@ -288,7 +298,3 @@ class Drive:
             if error.code != "refused":
                 raise
             return None
-
-
-def misfit(row: "Row") -> BridgeError:
-    return BridgeError("bad_reply", f"The reply for {row} is not in that parameter's format. Is this the right family?")

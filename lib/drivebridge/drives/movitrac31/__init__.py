@@ -2,7 +2,7 @@
 
 from ...errors import BridgeError
 from ...protocols import Refusal, movitrac, signed
-from ..interface.drive import Drive, misfit
+from ..interface.drive import Drive, MisfitError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,12 +24,12 @@ def decode(row: "Row", data: bytes) -> "Raw":
     if not row.type:
         row.type = "ulong" if len(data) == 8 else "u32"
     if (len(data) == 8) != (row.type in LONG_TYPES):
-        raise misfit(row)
+        raise MisfitError(row)
     if row.type == "part":
         return movitrac.decode_part_number(data)
     raw = movitrac.decode_bcd(data) if row.type == "bcd" else movitrac.decode_unsigned(data)
     if raw is None:
-        raise misfit(row)
+        raise MisfitError(row)
     return signed(raw, 32) if row.type == "long" else raw
 
 
