@@ -1,213 +1,40 @@
-"""A bridge, two clients and two drive positions, with an observer that holds rules 1 to 4 of docs/safety.md.
+"""A bridge, two clients and two drive positions: what the clients do, and what happens to the drives.
 
 It uses only JSON commands and the simulated drives, so it can judge any version of the bridge.
 """
 
 import re
-from dataclasses import dataclass, field
 
+from plant_observer import SOUND_LINE_DELAY, STATED_DELAY, STEP, Observer
+from plant_unit import WIRED, Unit
 from rig import Rig
 
-STEP, IDLE_STEP = 0.05, 0.2
-STATED_DELAY = 5.0  # The worst case is a stop word that never arrives, while other frames feed the watchdog.
-SOUND_LINE_DELAY = 0.75  # A dead drive's exchange may be in flight.
-OWN_CAUSE_SECONDS = 1.5  # How long a drive may take to act on a terminal or a write.
 UNNOTICED_SECONDS = 2  # After a dip, timeouts may keep the bridge from hearing the drive for this long.
 SWAP_SECONDS = 3.5
 BOOT_SECONDS = 0.7
 WARNS_OF_A_START = re.compile(r"could (re)?start|starts the motor|motor then starts|motor can start")
 CANNOT_TELL = "cannot tell"
-SERIAL_NUMBER = 19  # A pDRIVE has one.
-WIRED = ("terminal_run", "terminal_enable")
 
 
-@dataclass(frozen=True)
-class Kind:
-    """What the plant needs to know of a family. Settings are raw values by index."""
-
-    make: object  # It takes an address, and gives a drive that is ready to be run, with its own watchdog off.
-    family: str
-    unit: str
-    full_speed: int
-    variants: tuple  # Each is a dict of settings with which such a drive may be met.
-    stranger: dict  # Settings that make a drive another one than any of the variants.
-    lent: tuple  # The indexes that the bridge may borrow.
-    minimum: object  # It takes the drive, and gives the speed below which it does not run.
-    writes: tuple = ()  # Each is an index and a raw value, of those that bear on starting.
-    terminals: tuple = ()  # Functions of a drive and a level, beside `terminal_run` and `terminal_enable`.
-    rest_levels: dict = field(default_factory=dict)  # The levels that a run needs, of those further terminals.
-    reset_after: int = 0  # A fault can be reset after so many seconds.
-    prepare: object = None  # It takes the Rig, before anything else is sent.
-    timeout: tuple = ()  # The index of its bus timeout, the counts in a second, and the fault that it trips with.
-    ramp: tuple = ()  # A harmless setting's index, and two raw values for it.
-
-
-class Unit:
-    """One drive, on the line or off it, and what the observer knows of it."""
-
-    def __init__(self, kind, address, settings, serial=1):
-        self.device = device = kind.make(address)
-        if kind.family == "pdrive":
-            device.store(SERIAL_NUMBER, serial)
-        for index, raw in settings.items():
-            device.store(index, raw)
-        self.kind = kind
-        self.own = self.lent_values(device.ram), self.lent_values(device.eeprom)
-        self._keys = [*device.settings(), *(index for index, row in device.table.items() if "motion" in row.flags)]
-        self.untouched = self.snapshot()  # None once a client has sent this drive anything but a look
-        self.held_until = self.excused_until = self.dipped_at = -99.0
-        self.excused = False  # Its motor was started by something other than a run.
-        self.excused_while_tripped = False
-        self.turning = False
-        self.speed = 0.0
-        self.asked = []  # The speeds that a client has asked for: each with the time until which it may be in force.
-        self.dark = False
-        self.wiring = [getattr(device, name) for name in WIRED] + [None] * len(kind.terminals)
-        self.enabled_by_a_frame = False  # An enable may be taken back before the observer next looks.
-        self.heard_at, self.first_heard_at = -99.0, -1
-        self.absence = None  # This is its latest time off the line.
-        self.stop_failed = self.was_fixed = False
-        self.fixed = {}  # For each index that a fix has changed: the raw values before and after.
-        self.checked_at = 0.0  # It was found untouched at this time.
-        hear = device.hear
-
-        def watched(data):
-            reply = hear(data)
-            if reply:
-                self.heard_at = device.now
-                self.first_heard_at = device.now if self.first_heard_at < 0 else self.first_heard_at
-                self.enabled_by_a_frame |= device.commanded
-            return reply
-
-        device.hear = watched
-
-    def lent_values(self, memory):
-        return {key: value for key, value in memory.items() if key in self.kind.lent}
-
-    def has_its_own_settings(self):
-        memories = zip(self.own, (self.device.ram, self.device.eeprom), strict=True)
-        return all(memory[key] == value for own, memory in memories for key, value in own.items())
-
-    def is_untouched(self):
-        """Only a frame that it has answered can have changed it, and a look at all its settings takes time."""
-        if self.untouched and self.heard_at >= self.checked_at:
-            self.checked_at = self.device.now
-            return self.untouched == self.snapshot()
-        return True
-
-    def snapshot(self):
-        device = self.device
-        return list(map(device.ram.get, self._keys)), list(getattr(device, "received", ())), device.eeprom_writes
-
-
-class Plant:
+class Plant(Observer):
     def __init__(self, kinds, variants, echo=False, spares=None):
         """`spares` has the settings of the drive in the next cabinet, for each position."""
         self.kinds = kinds
-        self.units = [
+        units = [
             Unit(kind, address, kind.variants[variant % len(kind.variants)])
             for address, (kind, variant) in enumerate(zip(kinds, variants, strict=True), 1)
         ]
         spares = spares or [kind.stranger for kind in kinds]
-        self.spares = [Unit(kind, at + 1, spares[at], serial=2) for at, kind in enumerate(kinds)]
-        self.bench = bench = Rig(*(unit.device for unit in self.units), echo=echo, wrap_in=5)
-        self.names = [f"{kind.family}:{address}" for address, kind in enumerate(kinds, 1)]
-        self.positions = {name: position for position, name in enumerate(self.names)}
+        spares = [Unit(kind, at + 1, spares[at], serial=2) for at, kind in enumerate(kinds)]
+        bench = Rig(*(unit.device for unit in units), echo=echo, wrap_in=5)
+        super().__init__(bench, units, spares)
         for kind in kinds:
             if kind.prepare:
                 kind.prepare(bench)
         self.clients = [bench.connect(), bench.connect()]
-        self.pending = []  # Runs without a reply: client, id, position and hold time.
-        self.tickets = [None, None]
-        self.owners = [None, None]
         self.swapped_at = [-99.0, -99.0]
-        self.line_sound = True
-        self.events_seen = 0
         self.question = ""  # The bridge has last asked this.
         bench.ok("hello")
-
-    # The observer
-
-    def pass_time(self, seconds):
-        end = self.bench.now + seconds
-        while (left := end - self.bench.now) > 1e-6:
-            lively = self.pending or any(unit.device.motor.driven for unit in self.units)
-            self.bench.wait(min(left, STEP if lively else IDLE_STEP))
-            self._follow_runs()
-            for unit in self.units + [spare for spare in self.spares if spare.dark]:
-                unit.device.advance(self.bench.now)
-                self._judge_motion(unit)
-            self._judge_events()
-            self._judge_timeouts()
-        assert all(unit.is_untouched() for unit in self.units + self.spares), (
-            "rule 3: a drive nobody named was written to"
-        )
-
-    def _judge_timeouts(self):
-        """A `Site` holds the fifth rule here."""
-
-    def _follow_runs(self):
-        now = self.bench.now
-        for entry in list(self.pending):
-            client, identity, position, hold_seconds, percent = entry
-            unit = self.units[position]
-            unit.untouched, unit.held_until = None, max(unit.held_until, now)
-            self._ask_speed(unit, percent, now + STATED_DELAY)
-            if reply := next((reply for reply in client.replies if reply["id"] == identity), None):
-                self.pending.remove(entry)
-                if reply["ok"]:
-                    self.tickets[position], self.owners[position] = reply["result"]["run"], client
-                    unit.held_until = now + hold_seconds
-                    unit.asked = []
-                    self._ask_speed(unit, percent, float("inf"), reply["result"]["setpoint"])
-
-    def _ask_speed(self, unit, percent, until, setpoint=None):
-        asked = float(setpoint[unit.kind.unit]) if setpoint else percent * unit.kind.full_speed * 10
-        unit.asked.append((asked, until))
-
-    def _judge_motion(self, unit):
-        device, now = unit.device, self.bench.now
-        commanded, speed = unit.enabled_by_a_frame or device.commanded, device.motor.speed
-        unit.enabled_by_a_frame = False
-        turning = commanded and speed != 0
-        held = now <= unit.held_until + (SOUND_LINE_DELAY if self.line_sound else STATED_DELAY)
-        if unit.excused_while_tripped:  # Auto-reset acts on the cause once the fault is gone.
-            unit.excused_until, unit.excused_while_tripped = now + OWN_CAUSE_SECONDS, bool(device.fault)
-        if now <= unit.excused_until:
-            unit.excused |= commanded
-        elif not commanded:
-            unit.excused, unit.excused_while_tripped = False, unit.excused and bool(device.fault)
-        if turning and not unit.turning and now > unit.excused_until:
-            assert held, "rule 1: a standing motor started unasked"
-        if commanded and not unit.excused:
-            assert held, "rule 1: a motor runs on with no hold"
-            slowest = unit.kind.minimum(device)
-            in_force = [asked for asked, until in unit.asked if now <= until or not self.line_sound]
-            limits = [max(abs(asked), slowest) for asked in in_force if asked * speed >= 0]
-            if abs(speed) > abs(unit.speed) + 1e-6 or speed * unit.speed < 0:
-                assert abs(speed) <= max(limits, default=0) * 1.002 + 0.01, "rule 2: faster than asked, or reversed"
-        unit.turning, unit.speed = turning, speed
-
-    def _judge_events(self):
-        events, self.events_seen = self.bench.events[self.events_seen :], len(self.bench.events)
-        for event in events:
-            self._judge_event(event)
-
-    def _unit_named(self, name):
-        return self.units[self.positions[name]]
-
-    def _judge_event(self, event):
-        if event["event"] == "stopped" and (unit := self._unit_named(event["drive"])):
-            recent = self.bench.now <= max(unit.excused_until, unit.held_until)
-            assert recent or unit.dark or not unit.device.commanded, "rule 4: `stopped`, and the drive is enabled"
-
-    def _excuse(self, unit):
-        unit.excused_until = self.bench.now + OWN_CAUSE_SECONDS
-        unit.excused_while_tripped = bool(unit.device.fault)
-
-    def _revoke(self, position):
-        unit = self.units[position]
-        unit.held_until = min(unit.held_until, self.bench.now)
 
     def _ask(self, cmd, during=None, **args):
         client = self.clients[0]

@@ -1,7 +1,7 @@
 """The four families, as the Plant needs to know them."""
 
 from families import BONFIGLIOLI, MOVIDRIVE, MOVITRAC, PDRIVE
-from plant import Kind
+from plant_unit import Kind
 
 
 def movitrac_terminal(number):

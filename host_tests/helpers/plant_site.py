@@ -5,7 +5,8 @@ Its observer adds the fifth rule, and that fixes and changes stay with their uni
 
 from dataclasses import dataclass
 
-from plant import CANNOT_TELL, Plant, Unit
+from plant import CANNOT_TELL, Plant
+from plant_unit import Unit
 
 SHORTEST_FED = 1.0  # A shorter timeout may run out before the bridge has learnt of it.
 RIDES_OUT, MILD_GAP, MILD_FAULTS = 5.0, 2.5, 2  # A timeout of this length outlasts one such gap, or so many faults.

@@ -6,8 +6,8 @@ import pytest
 
 from drivebridge_tools.simulator.altivar12 import Altivar12
 from drivebridge_tools.simulator.delta_vfd_e import DeltaVfdE
-from plant import Kind
 from plant_kinds import PDRIVE_KIND
+from plant_unit import Kind
 from plant_walk import seeds, walk
 from profile_user import OWN_DELTA, add
 
