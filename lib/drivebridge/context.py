@@ -79,6 +79,10 @@ class Context:
             self.kept[kind] = kind(self)
         return self.kept[kind]  # type: ignore[no-any-return]
 
+    def release(self, kind: "Callable[[Context], Shared]") -> None:
+        """Let go of a shared object that holds nothing any more."""
+        self.kept.pop(kind, None)
+
     @property
     def moving(self) -> bool:
         """A motor is being run or stopped, so nothing may block the event loop."""

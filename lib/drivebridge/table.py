@@ -49,6 +49,13 @@ def _file(path: str) -> "BinaryIO":
     return file
 
 
+def close_files(folder: str) -> None:
+    """Call it before a table in this folder is replaced or removed, and make a new `Table` for it afterwards."""
+    for path in [path for path in _opened if path.startswith(folder + "/")]:
+        _opened.remove(path)
+        _close(path)
+
+
 def hash_key(key: bytes) -> int:
     """Thirty bits, as a board keeps larger numbers on the heap."""
     return crc32(key) & 0x3FFFFFFF
@@ -207,13 +214,6 @@ class Table:
 
     def _has_key(self, line: bytes, key: bytes) -> bool:
         return line.startswith(key) if key.endswith(b"\t") else key in self.keys(line.split(b"\t", 2))
-
-    def close(self) -> None:
-        """Call it before the table's files are replaced or removed, and make a new `Table` afterwards."""
-        for path in (self.path, self.index_path):
-            if path in _opened:
-                _opened.remove(path)
-            _close(path)
 
     def build_index(self) -> bytearray:
         """The content of the file at `index_path`."""

@@ -1,7 +1,7 @@
 """The profiles of one bridge: those that it ships with, and those that users have stored on it."""
 
 from ..errors import BridgeError
-from ..table import Table
+from ..table import close_files
 from .families import FAMILIES, PROFILE_ENDING, PROFILE_FOLDER, SHIPPED_FOLDER, SHIPPED_PROFILES
 
 TYPE_CHECKING = False
@@ -16,6 +16,7 @@ class Library:
     def __init__(self, drives: "Stations") -> None:
         self._drives = drives
         self._storage = drives.settings.storage
+        self._folder = self._storage.path(PROFILE_FOLDER)
         self._loaded: list[Profile] = []  # The one that was loaded last is last.
         self._bases: dict[str, str] = {}
 
@@ -27,17 +28,14 @@ class Library:
         stored = self.stored()
         return [name for name in SHIPPED_PROFILES if name not in stored] + stored
 
-    def _close_files(self, name: str) -> None:
-        Table(name, list, self._storage.path(PROFILE_FOLDER)).close()
-
     def read(self, name: str) -> "Profile":
         """From flash. A user's goes first, as a later version of the bridge may ship one of the same name."""
         from .profile.tables import Profile, ProfileCatalog  # A bridge that meets no profile does without all that.
 
         if name not in self.stored():
             return Profile(name, ProfileCatalog(name, SHIPPED_FOLDER + name))
-        self._close_files(name)
-        return Profile(name, ProfileCatalog(name, name, self._storage.path(PROFILE_FOLDER)))
+        close_files(self._folder)
+        return Profile(name, ProfileCatalog(name, name, self._folder))
 
     def get(self, name: str) -> "Profile | None":
         for profile in self._loaded:
@@ -69,4 +67,4 @@ class Library:
         self._bases.pop(name, None)
         editions[name] = editions.get(name, 0) + 1
         self._loaded = [profile for profile in self._loaded if profile.name != name]
-        self._close_files(name)
+        close_files(self._folder)

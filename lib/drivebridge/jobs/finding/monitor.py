@@ -175,7 +175,7 @@ class Monitors:
     """All of the bridge's monitors: at most one for each client."""
 
     def __init__(self, bridge: "Context") -> None:
-        self._kept = bridge.kept
+        self._bridge = bridge
         self._bus = bridge.bus
         self.running: list[Monitor] = []
 
@@ -201,8 +201,8 @@ class Monitors:
 
     def _remove(self, monitor: Monitor) -> None:
         self.running.remove(monitor)
-        if not self.running:  # A small heap can then forget this module.
-            self._kept.pop(Monitors, None)
+        if not self.running:
+            self._bridge.release(Monitors)
         self._connect_tap()
 
     def _connect_tap(self) -> None:
