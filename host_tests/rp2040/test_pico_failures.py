@@ -2,7 +2,9 @@ import re
 
 import pytest
 
+from drivebridge.protocols.movitrac import RollCall
 from drivebridge_tools.simulator.catalogue import DEMO_DRIVES, device
+from families import MOVITRAC
 
 CTRL_C = b"\x03"
 PUMP = "movitrac31:12"
@@ -47,6 +49,18 @@ def test_a_turning_motor_means_no_flash_writes_and_ctrl_c_stops_it(boot, name):
     assert not board.line.collisions
     assert board.pico.happened("de")[-1].detail == "0"
     assert not board.pico.happened("reset")
+
+
+def test_a_drive_that_falls_silent_in_a_jog_does_not_starve_its_neighbour(boot):
+    lost, neighbour = device(PUMP), MOVITRAC.commissioned(2)
+    neighbour.store(MOVITRAC.watchdog, 100)  # It trips after 1 s.
+    board = boot(lost, neighbour)
+    board.ok("identify", drive="movitrac31:2")
+    start(board, PUMP)
+    board.line.devices.remove(lost)
+    board.wait(10)
+    assert RollCall(2, 206).frame in board.line.requests
+    assert not neighbour.fault and not board.line.violations
 
 
 def test_ctrl_c_in_mid_frame_releases_de_and_the_watchdog_leaves_the_repl_alone(boot):

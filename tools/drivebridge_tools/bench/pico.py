@@ -199,6 +199,19 @@ def stop_in_backup(board: Board, name: str, drive: Device) -> Iterator[Row]:
     yield f"`stop` during a backup, `{drive.family}`, after the exchange in flight: median, worst", figures, "10 ms"
 
 
+def first_run(board: Board, name: str, drive: Device) -> Iterator[Row]:
+    """The first one waits until every module that a request could import is loaded."""
+    took = []
+    for _ in range(2):
+        since = board.pico.now_us
+        board.ask("run", drive=name, percent=2, hold_ms=10_000)
+        took.append(f"{board.span_s(since):.2f} s")
+        board.send("stop", drive=name)
+        board.take(event="stopped")
+        board.pico.sleep(1.5)
+    yield f"`run` to its reply, `{drive.family}`: the first after power-on, the next", ", ".join(took), "none"
+
+
 def stop_behind_first_use(board: Board, name: str, drive: Device) -> Iterator[Row]:
     """Each command is new to this board, and the stop comes just behind it."""
     delays = {}
@@ -230,6 +243,7 @@ MEASURES = (
     (whole_pdrive, ("pdrive:10",)),
     (watching, ("bonfiglioli:1",)),
     (stop_in_backup, DEMO_DRIVES),
+    (first_run, ("movidrive:1",)),
     (stop_behind_first_use, ("movidrive:1",)),
 )
 
