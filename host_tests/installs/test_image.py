@@ -97,7 +97,7 @@ def test_all_lines_with_a_key_are_found_and_a_closed_table_can_be_replaced(tmp_p
     (tmp_path / "list.tsv").write_bytes(b"key\ttext\na\t1\na\t2\nb\t3\na\t4\n")
     first = table.Table("list", lambda cells: cells[:1], str(tmp_path))
     assert (first.find_lines(b"a"), first.find_lines(b"c")) == ([b"a\t1", b"a\t2", b"a\t4"], [])
-    first.close()
+    table.close_files(str(tmp_path))
     (tmp_path / "new").write_bytes(b"key\ttext\na\t5\n")
     (tmp_path / "new").replace(tmp_path / "list.tsv")
     assert table.Table("list", first.keys, str(tmp_path)).find_lines(b"a") == [b"a\t5"]
