@@ -136,6 +136,14 @@ def test_the_error_register_is_read_once_as_that_clears_it(rig):
     assert exchanges(bench, "read", drive=BONFIGLIOLI.name, index=11) == 1
 
 
+def test_an_error_register_that_came_damaged_is_not_reported_as_clear(rig):
+    device = BONFIGLIOLI.device()
+    bench = noisy(rig, BONFIGLIOLI, device)
+    device.error_register = 4
+    forge(bench, BONFIGLIOLI, 0x40)
+    assert bench.error("read", drive=BONFIGLIOLI.name, index=11)["code"] == "bad_reply"
+
+
 def test_trust_returns_and_a_crc_never_loses_it(rig):
     bench = noisy(rig, MOVITRAC, MOVITRAC.device())
     args = {"drive": MOVITRAC.name, "index": MOVITRAC.index}

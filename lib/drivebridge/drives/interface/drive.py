@@ -188,16 +188,17 @@ class Drive:
     ) -> "Raw":
         """`read`, repeated while `in_doubt` until two answers agree. A refusal or a misfit is an answer too."""
         seen: list[Raw] = []
+        repeatable = row.index != self.cleared_by_reading
         while len(seen) < (MOST_CAREFUL_READS if self.careful else MOST_READS):
             try:
                 raw = await (read(row) if read else self.read(row, None if seen else then))
             except BridgeError as error:
-                is_answer = error.code == "refused" or isinstance(error, MisfitError)
+                is_answer = error.code == "refused" or (repeatable and isinstance(error, MisfitError))
                 if not is_answer or error.message in seen or not self.in_doubt():
                     raise
                 raw = error.message
             else:
-                if raw in seen or not self.in_doubt() or row.index == self.cleared_by_reading:
+                if raw in seen or not self.in_doubt() or not repeatable:
                     return raw
             seen.append(raw)
         changes = row.cell(ACCESS) != "rw" or row.has("volatile", "motion") or not row.listed
