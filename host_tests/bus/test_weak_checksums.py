@@ -136,11 +136,15 @@ def test_the_error_register_is_read_once_as_that_clears_it(rig):
     assert exchanges(bench, "read", drive=BONFIGLIOLI.name, index=11) == 1
 
 
-def test_an_error_register_that_came_damaged_is_not_reported_as_clear(rig):
+@pytest.mark.parametrize("passes_the_checksum", [True, False])
+def test_an_error_register_that_came_damaged_is_not_reported_as_clear(rig, passes_the_checksum):
     device = BONFIGLIOLI.device()
     bench = noisy(rig, BONFIGLIOLI, device)
     device.error_register = 4
-    forge(bench, BONFIGLIOLI, 0x40)
+    if passes_the_checksum:
+        forge(bench, BONFIGLIOLI, 0x40)
+    else:
+        bench.line.fail("cut_short")
     assert bench.error("read", drive=BONFIGLIOLI.name, index=11)["code"] == "bad_reply"
 
 

@@ -87,7 +87,7 @@ class Bonfiglioli(Drive):
             return await self.bus.exchange(self.link, telegram)
         for _ in range(3):
             if writes and not (notes.get("clear") or telegram.stops):
-                await self.before_write(self.read(self.known(vabus.ERROR_REGISTER)))
+                await self.before_write(self._send(self.enquiry(self.known(vabus.ERROR_REGISTER))))
                 notes["clear"] = True
             was_clear, retries = notes.get("clear"), counters.get("retries")
             try:
@@ -116,7 +116,8 @@ class Bonfiglioli(Drive):
         return vabus.Enquiry(self.address, self._target(row, 0, 0 if row.index == vabus.ERROR_REGISTER else data_set))
 
     async def _read_set(self, row: "Row", data_set: int | None, then: "Exchange | None" = None) -> "Raw":
-        return decode(row, await self._send(self.enquiry(row, data_set), False, then) or b"")
+        once = row.index == self.cleared_by_reading  # A repeat would find it empty.
+        return decode(row, await self._send(self.enquiry(row, data_set), once, then) or b"")
 
     async def read(self, row: "Row", then: "Exchange | None" = None) -> "Raw":
         try:
